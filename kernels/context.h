@@ -1,0 +1,64 @@
+// What a kernel hands to a program, and how a program reports a failed check.
+//
+// A program is a struct, written by gpusample/program/emit.py, with:
+//   Output, WIDTH   the type of a result, and the number of them in one sample
+//   GROUP           how many neighbouring samples share one Philox counter
+//   REJECTS         whether an attempt can be refused
+//   CAN_FAIL        whether it has checks
+//   Arguments       its constants and tables
+//   run()           one attempt at one group: writes GROUP * WIDTH results, returns whether they stand
+#pragma once
+#include "philox.h"
+
+namespace gs {
+
+// The first failed check: its number plus one, and the values for its message.
+struct Status {
+    uint64 check;
+    double values[15];
+};
+
+// One call from Python: `count` samples, numbered from `position`.
+struct Call {
+    uint64 position;
+    int64 count;
+    Key key;
+    Status* status;
+};
+
+struct Context {
+    Call call;
+    u64 index;    // of the group, in the generator's sequence
+    i64 first;    // the group's first sample, counted from the start of the call
+    u64 attempt;
+
+    // A group may overhang either end of the call.
+    GS_FN Mask covers(int slot) const { return to_u64(first + int64(slot)) < u64(call.count); }
+    GS_FN i64 element(int slot) const { return select(covers(slot), first + int64(slot), i64(0)); }
+};
+
+#ifdef __CUDACC__
+
+GS_FN bool has_failed(const Call& call) { return *static_cast<volatile uint64*>(&call.status->check) != 0; }
+
+template <class... F> GS_FN void report(const Call& call, Mask failed, int check, F... values) {
+    if (!failed || atomicCAS(&call.status->check, 0ull, check + 1ull) != 0) return;
+    double* slot = call.status->values;
+    ((*slot++ = scalar(values)), ...);
+}
+
+#else
+
+GS_FN bool has_failed(const Call& call) { return call.status->check != 0; }
+
+template <class... F> GS_FN void report(const Call& call, Mask failed, int check, F... values) {
+    if (!any(failed) || has_failed(call)) return;
+    const int lane = __builtin_ctz(ballot(failed));
+    call.status->check = check + 1;
+    [[maybe_unused]] double* slot = call.status->values;
+    ((*slot++ = Spilled<double>(values).lane[lane]), ...);
+}
+
+#endif
+
+}  // namespace gs

@@ -1,0 +1,121 @@
+// The CPU loops that run a program: straight through, or by rejection over a packed list of pending slots.
+#pragma once
+#include "context.h"
+#include "cpu/compress.h"
+
+namespace gs {
+
+template <class T> GS_FN T smaller(T a, T b) { return a < b ? a : b; }
+
+// out[lane * N + i] = result[i][lane]
+template <int N, class T> GS_FN void store_interleaved(T* out, const Lanes<T> (&result)[N]) {
+    if constexpr (N == 1) return result[0].store(out);
+#ifdef GS_AVX2
+    else if constexpr (N * sizeof(T) % 16 == 0) {
+        constexpr int K = 16 / sizeof(T);
+        GS_UNROLL for (int p = 0; p < LANES / (2 * K); ++p) {
+            GS_UNROLL for (int column = 0; column < N; column += K) {
+                Vector<uint64> matrix[K];
+                GS_UNROLL for (int i = 0; i < K; ++i) matrix[i] = Vector<uint64>(result[column + i].part[p]);
+                simd::transpose_halves(matrix);
+                GS_UNROLL for (int i = 0; i < K; ++i) {
+                    T* row = out + (2 * K * p + i) * N + column;
+                    simd::write_halves(row, row + K * N, matrix[i]);
+                }
+            }
+        }
+    }
+#endif
+    else {
+        GS_UNROLL for (int i = 0; i < N; ++i) {
+            const Spilled<T> values(result[i]);
+            GS_UNROLL for (int lane = 0; lane < LANES; ++lane) out[lane * N + i] = values.lane[lane];
+        }
+    }
+}
+
+// Writes samples [begin, end) of the call, the first of them at out[0].
+template <class P>
+GS_FN void fill_direct(const typename P::Arguments& arguments, const Call& call, int64 begin, int64 end,
+                       typename P::Output* out) {
+    typedef typename P::Output T;
+    constexpr int STEP = LANES * P::GROUP;
+    const uint64 start = call.position + begin;
+    u64 index = lane_numbers<uint64>() + start / P::GROUP;
+    for (int64 first = begin - start % P::GROUP; first < end; first += STEP, index = index + uint64(LANES)) {
+        Lanes<T> result[P::GROUP * P::WIDTH];
+        P::run(arguments, {call, index, lane_numbers<int64>() * int64(P::GROUP) + first, uint64(0)}, result);
+
+        T ragged[STEP * P::WIDTH];
+        const bool whole = first >= begin && first + STEP <= end;
+        store_interleaved(whole ? out + (first - begin) * P::WIDTH : ragged, result);
+        if (__builtin_expect(!whole, 0)) {
+            const int64 from = first < begin ? begin : first, to = smaller(first + STEP, end);
+            __builtin_memcpy(out + (from - begin) * P::WIDTH, ragged + (from - first) * P::WIDTH,
+                             (to - from) * P::WIDTH * sizeof(T));
+        }
+    }
+}
+
+// A pending entry is attempt << SLOT_BITS | slot.
+constexpr int SLOT_BITS = 12, SLOTS = 1 << SLOT_BITS;
+
+// Every pass tries all pending slots and packs the refused ones to the front of the list. Results are
+// stored whether they stand or not, which needs no branch: a later attempt overwrites them.
+template <class P>
+GS_FN void fill_by_rejection(const typename P::Arguments& arguments, const Call& call, int64 begin, int count,
+                             typename P::Output* out) {
+    typedef typename P::Output T;
+    uint32 pending[SLOTS + 2 * LANES];
+    for (int slot = 0; slot < count; slot += LANES) (lane_numbers<uint32>() + uint32(slot)).store(pending + slot);
+
+    for (int from = 0, pass = 0; count > 0 && !(P::CAN_FAIL && has_failed(call)); ++pass) {
+        u32(pending[count - 1]).store(pending + count);  // spare lanes repeat the last entry
+        int kept = from;
+        for (int next = from; next < count; next += LANES) {
+            const u32 entry = u32::load(pending + next);
+            const u64 wide = to_u64(entry), element = (wide & uint64(SLOTS - 1)) + uint64(begin);
+            Lanes<T> result[P::WIDTH];
+            Mask done = P::run(arguments, {call, element + call.position, to_i64(element), wide >> SLOT_BITS}, result);
+
+            uint32 refused = ballot(!done);
+            if (count - next < LANES) refused &= (1u << (count - next)) - 1;
+            if (pass == 0 && count - next >= LANES) {
+                store_interleaved(out + next * P::WIDTH, result);
+            } else {
+                const Spilled<uint32> slots(entry & uint32(SLOTS - 1));
+                for (int i = 0; i < P::WIDTH; ++i) {
+                    const Spilled<T> values(result[i]);
+                    GS_UNROLL for (int lane = 0; lane < LANES; ++lane)
+                        out[uint64(slots.lane[lane]) * P::WIDTH + i] = values.lane[lane];
+                }
+            }
+            kept += compress(pending + kept, entry + uint32(SLOTS), refused);
+        }
+        // With nothing accepted, go deep on a few slots, so that a hopeless target meets its limit soon.
+        from = kept == count && count > LANES ? count - LANES : 0;
+        count = kept;
+    }
+}
+
+template <class P>
+__attribute__((noinline)) void fill(const typename P::Arguments& shared, const Call& shared_call, int64 begin, int64 end,
+                                    typename P::Output* out) {
+    const typename P::Arguments arguments = shared;  // copies that no store to `out` can alias
+    const Call call = shared_call;
+    if constexpr (P::REJECTS) {
+        for (int64 first = begin; first < end; first += SLOTS)
+            fill_by_rejection<P>(arguments, call, first, smaller<int64>(SLOTS, end - first), out + (first - begin) * P::WIDTH);
+    } else {
+        fill_direct<P>(arguments, call, begin, end, out);
+    }
+}
+
+}  // namespace gs
+
+// Defines a library's one entry point. `loop` is fill, tally_moments or tally_bins.
+#define GS_EXPORT(loop, Result) \
+    extern "C" __attribute__((visibility("default"))) void gs_run( \
+        const gs::Program::Arguments* arguments, const gs::Call* call, gs::int64 begin, gs::int64 end, Result* out) { \
+        gs::loop<gs::Program>(*arguments, *call, begin, end, out); \
+    }

@@ -1,0 +1,27 @@
+// The number types in which shared code is written: f32, f64, u32, i64, u64 and Mask.
+//
+// On a GPU each holds one value. On a CPU each holds LANES values in SIMD registers, so shared code
+// chooses with select() and branches only on any(). Every operation rounds once, to nearest, on both:
+// that is why the two agree bit for bit.
+#pragma once
+#ifdef __CUDACC__
+#include "cuda/lanes.h"
+#else
+#include "cpu/lanes.h"
+#endif
+
+namespace gs {
+
+// Two results of one computation.
+template <class T> struct Pair {
+    T column[2];
+};
+
+GS_FN f32 copysign(f32 size, f32 sign) { return from_bits(bits(abs(size)) | (bits(sign) & 0x80000000u)); }
+GS_FN f64 copysign(f64 size, f64 sign) { return from_bits(bits(abs(size)) | (bits(sign) & 1ull << 63)); }
+
+// These return NaN if either side is NaN, as NumPy's do.
+template <class T> GS_FN T minimum(T a, T b) { return select(a != a, a, lesser(a, b)); }
+template <class T> GS_FN T maximum(T a, T b) { return select(a != a, a, greater(a, b)); }
+
+}  // namespace gs

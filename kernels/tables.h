@@ -1,0 +1,69 @@
+// Table look-ups. A table is row-major with WIDTH columns; `first` points at the wanted column of row 0.
+#pragma once
+#include "lanes.h"
+
+namespace gs {
+
+// The columns in 16 aligned bytes of a row: one load on a GPU, one load and a transpose on a CPU.
+template <class T> struct Chunk {
+    static constexpr int SIZE = 16 / sizeof(T);
+    Lanes<T> column[SIZE];
+};
+
+#ifdef __CUDACC__
+
+template <int WIDTH, class T, class Row> GS_FN Lanes<T> look_up(const T* first, Row row) {
+    return first[int64(row) * WIDTH];
+}
+
+template <int WIDTH, class T, class Row> GS_FN Chunk<T> look_up_chunk(const T* first, Row row) {
+    struct alignas(16) Aligned { Chunk<T> chunk; };
+    Aligned loaded = *reinterpret_cast<const Aligned*>(first + int64(row) * WIDTH);
+    return loaded.chunk;
+}
+
+template <class Row> GS_FN Mask look_up_flag(const uint8* flags, Row row) { return flags[row] != 0; }
+
+#else
+
+// Scalar loads: on AMD, and on Intel since the Downfall fix, they beat the gather instructions.
+template <int WIDTH, class T, class S, class Row, int... I>
+GS_FN Vector<T> gather(const S* first, const Row* rows, const Pack<T, I...>*) {
+    return Vector<T>{T(first[int64(rows[I]) * WIDTH])...};
+}
+template <int WIDTH, class S, class Row, class T, int... P>
+GS_FN Lanes<T> gather_parts(const S* first, const Spilled<Row>& rows, const Pack<T, P...>*) {
+    constexpr int N = VECTOR_BYTES / sizeof(T);
+    return {gather<WIDTH>(first, rows.lane + P * N, (typename PackOf<T, N>::type*)nullptr)...};
+}
+
+template <int WIDTH, class T, class Row, int... P> GS_FN Lanes<T> look_up(const T* first, const Pack<Row, P...>& row) {
+    return gather_parts<WIDTH>(first, Spilled<Row>(row), (Lanes<T>*)nullptr);
+}
+
+template <int WIDTH, class T, class Row, int... P>
+GS_FN Chunk<T> look_up_chunk(const T* first, const Pack<Row, P...>& row) {
+    constexpr int N = Chunk<T>::SIZE;
+    Chunk<T> chunk;
+#ifdef GS_AVX2
+    const Spilled<Row> rows(row * Row(WIDTH));
+    GS_UNROLL for (int p = 0; p < LANES / (2 * N); ++p) {
+        const Row* at = rows.lane + 2 * N * p;
+        Vector<uint64> matrix[N];
+        GS_UNROLL for (int i = 0; i < N; ++i) matrix[i] = simd::read_halves(first + at[i], first + at[N + i]);
+        simd::transpose_halves(matrix);
+        GS_UNROLL for (int i = 0; i < N; ++i) chunk.column[i].part[p] = Vector<T>(matrix[i]);
+    }
+#else
+    GS_UNROLL for (int i = 0; i < N; ++i) chunk.column[i] = look_up<WIDTH>(first + i, row);
+#endif
+    return chunk;
+}
+
+template <class Row, int... P> GS_FN Mask look_up_flag(const uint8* flags, const Pack<Row, P...>& row) {
+    return gather_parts<1>(flags, Spilled<Row>(row), (Lanes<GS_MASK>*)nullptr) != GS_MASK(0);
+}
+
+#endif
+
+}  // namespace gs

@@ -1,0 +1,78 @@
+"""Host and device arrays, told apart without importing CuPy."""
+
+import operator
+import sys
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = Any  # a NumPy or a CuPy array
+Floats = NDArray[np.float64]
+Shape = tuple[int, ...]
+
+
+def on_device(value: object) -> bool:
+    """Whether `value` is a CuPy array."""
+    return isinstance(value, getattr(sys.modules.get("cupy"), "ndarray", ()))
+
+
+def namespace(array: Array) -> Any:
+    """The module, `numpy` or `cupy`, that `array` belongs to."""
+    return sys.modules["cupy"] if on_device(array) else np
+
+
+def asnumpy(array: Any) -> NDArray[Any]:
+    """`array` as a NumPy array: copied from the GPU if it is there, else as it is."""
+    return np.asarray(array.get() if on_device(array) else array)
+
+
+def numbers(name: str, value: Any) -> Array:
+    """`value` as an array of real numbers, on whichever side it is."""
+    if isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
+        raise ValueError(f"{name} has masked entries, which would be read as numbers. Fill or drop them.")
+    array = value if on_device(value) else np.asarray(value)
+    if array.dtype.kind == "O" and all(hasattr(item, "__float__") for item in array.flat):
+        array = array.astype(np.float64)
+    if array.dtype.kind not in "fiub":
+        raise TypeError(f"{name} must be real numbers, not {value!r:.80}.")
+    return array
+
+
+def column(name: str, values: Any) -> Floats:
+    """A private float64 copy of a one-dimensional list of finite numbers."""
+    array = np.array(asnumpy(numbers(name, values)), dtype=np.float64)
+    if array.ndim != 1 or array.size == 0:
+        raise ValueError(f"{name} must be a one-dimensional list of numbers, not empty; its shape is {array.shape}.")
+    require(np.isfinite(array), name, array, "finite")
+    array.flags.writeable = False
+    return array
+
+
+def require(ok: Any, name: str, values: Any, wanted: str) -> None:
+    """Raise a `ValueError` that names the first element of `values` where `ok` is false."""
+    if np.all(ok):
+        return
+    at = np.unravel_index(np.argmin(ok), np.shape(ok))
+    place = f"[{', '.join(map(str, at))}]" if at else ""
+    raise ValueError(f"{name}{place} = {np.broadcast_to(values, np.shape(ok))[at]}, but it must be {wanted}.")
+
+
+def whole_number(name: str, value: Any, low: int = 0, high: int | None = None) -> int:
+    """`value` as an int in [low, high]. A float such as 1e8 passes if it is whole and exact."""
+    if isinstance(value, float | np.floating) and abs(value) <= 2**53 and value == int(value):
+        value = int(value)
+    if isinstance(value, bool) or not hasattr(value, "__index__"):
+        raise TypeError(f"{name} must be a whole number, not {value!r:.80}.")
+    number = operator.index(value)
+    if number < low or (high is not None and number > high):
+        allowed = f"at least {low}" if high is None else f"from {low} to {high}"
+        raise ValueError(f"{name} = {number}, but it must be {allowed}.")
+    return number
+
+
+def as_shape(size: Any) -> Shape:
+    """A `size` argument as a tuple."""
+    if type(size) is int and size >= 0:
+        return (size,)
+    return tuple(whole_number("size", length) for length in (size if np.iterable(size) else (size,)))

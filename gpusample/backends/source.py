@@ -1,0 +1,59 @@
+"""What the two compiled backends share: whole C++ sources, and arguments packed as the kernels expect them."""
+
+import re
+import struct
+from collections.abc import Sequence
+from functools import cache
+from pathlib import Path
+
+from gpusample.backends.base import Call
+from gpusample.program.code import BOOL, F32, F64, I64, U32, U64, Code, Program
+from gpusample.program.emit import emit, includes
+
+STATUS_FIELDS = 16  # as in kernels/context.h
+_PACKAGE = Path(__file__).resolve().parent.parent
+_KERNELS = _PACKAGE / "kernels" if (_PACKAGE / "kernels").is_dir() else _PACKAGE.parent / "kernels"
+_DIRECTIVE = re.compile(
+    r'^#ifdef __CUDACC__\n#include "(?P<cuda>.+)"\n#else\n#include "(?P<cpu>.+)"\n#endif\n'
+    r'|^#include "(?P<both>.+)"\n|^#pragma once\n',
+    re.MULTILINE,
+)
+_FORMATS = {BOOL: "?", U32: "I", I64: "q", U64: "Q", F32: "f", F64: "d"}
+_CALL = struct.Struct("QqIIP")
+_RESULTS = {"fill": "gs::Program::Output", "tally_moments": "gs::Moments", "tally_bins": "gs::uint64"}
+
+
+@cache
+def _header(name: str) -> str:
+    return (_KERNELS / name).read_text(encoding="utf-8")
+
+
+def expand(source: str, target: str) -> str:
+    """`source` with the headers of kernels/ pasted in, once each, for the target "cpu" or "cuda"."""
+    seen = {None}
+
+    def paste(directive: re.Match[str]) -> str:
+        name = directive["both"] or directive[target]
+        if name in seen:
+            return ""
+        seen.add(name)
+        return _DIRECTIVE.sub(paste, _header(name))
+
+    return _DIRECTIVE.sub(paste, source)
+
+
+def kernel_source(code: Code, loop: str, target: str) -> str:
+    """A whole source whose entry point, gs_run, runs `code` in the loop fill, tally_moments or tally_bins."""
+    header = f"{target}/{'fill' if loop == 'fill' else 'tally'}.h"
+    return expand(f'{includes(code)}#include "{header}"\n{emit(code)}GS_EXPORT({loop}, {_RESULTS[loop]})\n', target)
+
+
+def pack_arguments(program: Program, addresses: Sequence[int]) -> bytes:
+    """The program's `Arguments` struct, given the address of each buffer."""
+    layout = "P" * len(addresses) + "".join([_FORMATS[type] for type in program.code.constants]) + "0Q"
+    return struct.pack(layout, *addresses, *program.constants) or bytes(8)
+
+
+def pack_call(call: Call, status: int) -> bytes:
+    """The `Call` struct, given the address of its `Status`."""
+    return _CALL.pack(call.position, call.size, *call.key, status)

@@ -1,0 +1,76 @@
+"""Shares a range of samples among threads, in pieces short enough for Ctrl-C to be heard."""
+
+import os
+import threading
+import time
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+_PIECE_SECONDS = 0.02
+_WORTH_SHARING = 300e-6  # waking a thread costs about a tenth of this
+
+
+def usable_cpus() -> int:
+    """The CPUs that this process may run on."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@cache
+def _pool() -> Any:
+    from concurrent.futures import ThreadPoolExecutor
+
+    return ThreadPoolExecutor(max_workers=1024, thread_name_prefix="gpusample")  # it starts threads only as needed
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_pool.cache_clear)
+
+
+def share(work: Callable[[int, int], None], size: int, grain: int, threads: int) -> None:
+    """Call `work(begin, end)` over [0, size), cut at multiples of `grain`. It must release the GIL.
+
+    The first grain is timed to size the pieces. The error of the earliest failed piece is raised, and only
+    when no thread is writing any more.
+    """
+    started = time.perf_counter()
+    work(0, min(grain, size))
+    if size <= grain:
+        return
+    pace = max(time.perf_counter() - started, 1e-7) / grain
+    threads = max(1, min(threads, int((size - grain) * pace / _WORTH_SHARING * 2)))
+    longest = int(_PIECE_SECONDS / pace)
+    lock = threading.Lock()
+    errors: dict[int, BaseException] = {}
+    cursor = grain
+
+    def drain() -> None:
+        nonlocal cursor
+        begin = 0
+        try:
+            while not errors and cursor < size:
+                with lock:
+                    # Pieces shrink towards the end, so that the threads finish together.
+                    left = size - cursor
+                    piece = left if threads == 1 else max(left // (2 * threads), int(_WORTH_SHARING / 4 / pace))
+                    begin = cursor
+                    cursor = end = min(size, begin + max(1, -(-min(piece, longest) // grain)) * grain)
+                if begin < end:
+                    work(begin, end)
+        except BaseException as error:
+            errors[begin if isinstance(error, Exception) else -1] = error
+
+    helpers = []
+    try:
+        for _ in range(threads - 1):
+            try:
+                helpers.append(_pool().submit(drain))
+            except RuntimeError:  # no more threads can start, as at interpreter exit
+                break
+        drain()
+    finally:
+        cursor = size
+        for helper in helpers:
+            helper.result()
+    if errors:
+        raise errors[min(errors)]

@@ -1,0 +1,1 @@
+"""Programs: small typed expression graphs, traced from Python and run by every backend."""

@@ -1,0 +1,65 @@
+"""Python's operators and NumPy's ufuncs, routed by name to one method."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+ARITHMETIC = frozenset(
+    "add subtract multiply divide negative absolute power sqrt cbrt hypot copysign floor rint minimum maximum "
+    "exp expm1 log log1p log2 log10 sin cos tan arcsin arccos arctan arctan2 "
+    "sinh cosh tanh arcsinh arccosh arctanh".split()
+)
+COMPARISONS = frozenset("less less_equal greater greater_equal equal not_equal".split())
+BITWISE = frozenset("bitwise_and bitwise_or bitwise_xor invert".split())
+SPECIAL = {"erf": "erf", "erfc": "erfc", "ndtri": "ndtri", "lgamma": "gammaln"}  # with their names in scipy.special
+
+
+def host_function(name: str) -> Callable[..., Any]:
+    """NumPy's or SciPy's form of an operation."""
+    if name not in SPECIAL:
+        return getattr(np, name)  # type: ignore[no-any-return]
+    from scipy import special
+
+    if name == "lgamma":
+        return lambda x: special.gammaln(np.where(x >= 0, x, np.nan))
+    return getattr(special, SPECIAL[name])  # type: ignore[no-any-return]
+
+
+def _forward(name: str) -> Callable[..., Any]:
+    return lambda self, *other: self.apply(name, self, *other)
+
+
+def _reflected(name: str) -> Callable[..., Any]:
+    return lambda self, other: self.apply(name, other, self)
+
+
+class Operand:
+    """A stand-in for a number, which records what is done to it."""
+
+    __slots__ = ()
+
+    def apply(self, name: str, *operands: Any) -> Any:
+        """Record the operation that NumPy calls `name`."""
+        raise NotImplementedError
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *operands: Any, **options: Any) -> Any:
+        if method != "__call__" or options or getattr(np, ufunc.__name__, None) is not ufunc:
+            return NotImplemented
+        return self.apply(ufunc.__name__, *operands)
+
+    def __bool__(self) -> bool:
+        raise TypeError("A traced value is neither true nor false. Choose with where(), not with `if`.")
+
+    __add__, __radd__ = _forward("add"), _reflected("add")
+    __sub__, __rsub__ = _forward("subtract"), _reflected("subtract")
+    __mul__, __rmul__ = _forward("multiply"), _reflected("multiply")
+    __truediv__, __rtruediv__ = _forward("divide"), _reflected("divide")
+    __pow__, __rpow__ = _forward("power"), _reflected("power")
+    __and__, __rand__ = _forward("bitwise_and"), _reflected("bitwise_and")
+    __or__, __ror__ = _forward("bitwise_or"), _reflected("bitwise_or")
+    __xor__, __rxor__ = _forward("bitwise_xor"), _reflected("bitwise_xor")
+    __neg__, __abs__, __invert__ = _forward("negative"), _forward("absolute"), _forward("invert")
+    __lt__, __le__ = _forward("less"), _forward("less_equal")
+    __gt__, __ge__ = _forward("greater"), _forward("greater_equal")
+    __eq__, __ne__ = _forward("equal"), _forward("not_equal")

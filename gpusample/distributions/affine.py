@@ -1,0 +1,86 @@
+"""A law shifted and scaled."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from gpusample.arrays import numbers
+from gpusample.distributions.base import Distribution, Limits
+from gpusample.distributions.parameters import Parameter, finite, law, parameter
+from gpusample.program.code import F64, I64
+from gpusample.program.draws import Draws
+from gpusample.program.maths import Value, greater, is_finite, lesser, where, within
+from gpusample.program.tape import Expr
+
+
+@law
+class Affine(Distribution):
+    """scale * x + shift, for x from `base`. An integer law stays one if both are integers."""
+
+    base: Distribution
+    scale: Parameter = parameter(lambda x: is_finite(x) & (x != 0), "finite and not zero")
+    shift: Parameter = finite()
+
+    def __post_init__(self) -> None:
+        kinds = {numbers(name, getattr(self, name)).dtype.kind for name in ("scale", "shift")}
+        vars(self).update(integer=self.base.integer and "f" not in kinds, event_shape=self.base.event_shape)
+        super().__post_init__()
+
+    @property
+    def discrete(self) -> bool:
+        return self.base.discrete
+
+    @property
+    def continuous(self) -> bool:
+        return self.base.continuous
+
+    @property
+    def integral(self) -> Any:  # type: ignore[override]
+        return self.base.integral
+
+    def parts(self) -> Sequence[Distribution]:
+        return (self.base,)
+
+    def draw(self, random: Draws) -> Value:
+        if self.integer:
+            scale, shift = (random.tape.value(value, F64).astype(I64) for value in (self.scale, self.shift))
+            return scale * self.base.sample_from(random)[0] + shift
+        # A discrete value is mapped in float64, so that it is the nearest float32 to the true line.
+        real = random.real if self.continuous else F64
+        values = [self.scale * x.astype(real) + self.shift for x in self.base.sample_from(random, real)]
+        if self.continuous and not self.base.batch_shape:
+            values = [within(x, *ends) for x, ends in zip(values, self.box(), strict=True)]
+        return values if self.event_shape else values[0]
+
+    def box(self) -> list[Limits]:
+        images = [[self.scale * end + self.shift for end in ends] for ends in self.base.box()]
+        return [(lesser(*ends), greater(*ends)) for ends in images]
+
+    def limits(self) -> Limits:
+        return self.box()[0]
+
+    def _origin(self, x: Value) -> Value:
+        """The base's value that maps to x. Rounding must not make it miss an integer."""
+        y = (x - self.shift) / self.scale
+        return where(self.scale * np.rint(y) + self.shift == x, np.rint(y), y) if self.base.integer else y
+
+    def _pdf(self, x: Any) -> Value:
+        density = self.base.pdf([self._origin(value) for value in x] if self.event_shape else self._origin(x))
+        return density if self.discrete else density / abs(self.scale) ** (len(x) if self.event_shape else 1)
+
+    def _cdf(self, x: Expr) -> Value:
+        y = self._origin(x)
+        below = self.base.cdf(y)
+        return where(self.scale > 0, below, 1 - below + (self.base.pdf(y) if self.discrete else 0))
+
+    def _ppf(self, u: Expr) -> Value:
+        return self.scale * self.base.ppf(where(self.scale > 0, u, 1 - u)) + self.shift
+
+    def expectation(self) -> Value:
+        return self.scale * self.base.mean() + self.shift
+
+    def restrict(self, low: float, high: float) -> Distribution:
+        if self._arrays:
+            raise self._lacks("truncation, as its scale or shift is an array", "Truncate the law first.")
+        return self.evolve(base=self.base.truncate(*sorted(float(self._origin(end)) for end in (low, high))))

@@ -1,0 +1,222 @@
+"""`from_ppf` and `from_cdf`: inversion with the user's own function inside the kernel."""
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from gpusample.arrays import Floats
+from gpusample.distributions.base import WHOLE_LINE, Distribution, Limits
+from gpusample.distributions.parameters import interval
+from gpusample.errors import SamplingError
+from gpusample.numerics.quadrature import signed_integral
+from gpusample.numerics.survey import grid
+from gpusample.program.code import F64, Table
+from gpusample.program.draws import Draws
+from gpusample.program.function import Function, FunctionLike, probe_points
+from gpusample.program.maths import Value, clamp, is_finite, where
+from gpusample.program.recipe import has_slope
+from gpusample.program.search import Search, solve
+from gpusample.program.tape import Expr
+
+_RESOLUTION = 1e-7  # a range of probabilities narrower than this, relative to its ends, has too few floats
+
+
+class FromPpf(Distribution):
+    """A function of one uniform. See `from_ppf`."""
+
+    precise = True
+    function: Function
+    window: tuple[float, float] = (0.0, 1.0)  # the uniforms that are used; narrower once truncated
+    ends: tuple[float, float]
+    direction: int  # 1 if the function rises, -1 if it falls, 0 if it does both
+
+    def __init__(self, ppf: FunctionLike) -> None:
+        function = Function("ppf", ppf, [probe_points(0, 1)])
+        values = function.explore(np.linspace(0, 1, 258))
+        steps = np.diff(values[1:-1])
+        direction = 1 if np.all(steps >= 0) else -1 if np.all(steps <= 0) else 0
+        low, second, *_, last_but_one, high = values[:: direction or 1]
+        ends = (low if low <= second else -math.inf, high if high >= last_but_one else math.inf)
+        vars(self).update(function=function, direction=direction, ends=ends if direction else WHOLE_LINE)
+
+    def _argument(self, u: Value, direction: int) -> Value:
+        first, last = self.window[::direction]
+        return u if (first, last) == (0, 1) else first + (last - first) * u
+
+    def _rising(self, u: Value) -> Value:
+        if not self.direction:
+            raise self._lacks("inverse, as its function both rises and falls")
+        return self._argument(u, self.direction)
+
+    def draw(self, random: Draws) -> Value:
+        u = self._argument(random.uniform(), 1)
+        x = self.function(u)
+        random.check(is_finite(x), "ppf({}) = {}, but it must be finite for every u in (0, 1). Correct it.", u, x)
+        return x if self.window == (0, 1) else clamp(x, *self.ends)
+
+    def limits(self) -> Limits:
+        return self.ends
+
+    def quantile(self, u: Value) -> Value:
+        return self.function(self._rising(u))
+
+    def _with_slope(self, u: Expr) -> tuple[Value, Value]:
+        x, slope = self.function.with_slope(self._rising(u), 0.0, 1.0)
+        return x, abs(slope) * (self.window[1] - self.window[0])
+
+    def cumulative(self, x: Expr) -> Value:
+        return solve(self._with_slope, x, 0, 1, 0.5)
+
+    def density(self, x: Expr) -> Value:
+        return 1 / self._with_slope(self.cumulative(x))[1]
+
+    def expectation(self) -> Value:
+        return signed_integral(self.function.explore, *self.window, ()) / (self.window[1] - self.window[0])
+
+    def restrict(self, low: float, high: float) -> Distribution:
+        shares = self.cdf([low, high])
+        first, last = sorted(float(self._rising(share)) for share in shares)
+        if not last - first > _RESOLUTION * last:
+            raise ValueError(f"[{low}, {high}] is too far into the tail for ppf to resolve. Use from_pdf.")
+        ends = (max(low, self.ends[0]), min(high, self.ends[1]))
+        return self.evolve(window=(first, last), ends=ends, integral=self.integral * (shares[1] - shares[0]))
+
+    def __repr__(self) -> str:
+        return f"from_ppf({self.function!r})"
+
+
+def from_ppf(ppf: FunctionLike) -> FromPpf:
+    """The law of `ppf(u)` for a uniform u in (0, 1). `ppf` is a formula in u (or x), or a function."""
+    return FromPpf(ppf)
+
+
+def _scan_cdf(cdf: Function, low: float, high: float) -> tuple[Floats, Floats]:
+    """Points from one end of the domain to the other, and the CDF there, made to increase."""
+    x = np.concatenate([[low], grid(low, high), [high]])
+    y = cdf.explore(x)
+    known = np.flatnonzero(np.isfinite(y))
+    if len(known) < 2:
+        raise SamplingError(f"cdf({x[len(x) // 2]}) = {y[len(x) // 2]}, but it must be finite. Correct it.")
+    # Far out a formula may overflow, to NaN or to nonsense, once it has levelled off.
+    far = abs(x[known]) > 1e30
+    if not far.all():
+        inner = y[known[~far]]
+        level = [
+            abs(inner[i] - inner[j]) <= 1e-16 * np.ptp(inner)
+            for i, j in ((0, min(8, len(inner) - 1)), (-1, -min(9, len(inner))))
+        ]
+        known = known[~(far & np.where(x[known] < 0, *level))]
+    x, y, span = x[known], y[known], np.ptp(y[known])
+    for end, edge, inward in ((low, 0, 1), (high, -1, -2)):
+        reached = x[edge] == end or (math.isfinite(end) and abs(x[edge] - end) <= 1e-12 * max(abs(end), 1e-100))
+        if not reached and abs(y[edge] - y[inward]) > 1e-14 * span:
+            raise SamplingError(
+                f"cdf has no finite value past x = {x[edge]}, where it is still changing. Narrow the domain."
+            )
+    rising = np.maximum.accumulate(y)
+    if (fallen := rising - y > 1e-9 * span).any():
+        at = np.argmax(fallen)
+        raise ValueError(f"cdf({x[at]}) = {y[at]} is below an earlier value, {rising[at]}. A CDF never falls.")
+    if not span > _RESOLUTION * max(abs(y[0]), abs(y[-1])):
+        raise ValueError(
+            f"cdf rises only from {y[0]} to {y[-1]} on ({low}, {high}), too little to resolve. Use from_pdf."
+        )
+    return x, rising
+
+
+class FromCdf(Distribution):
+    """A CDF inverted by Newton's method, from a bracket that a table supplies. See `from_cdf`."""
+
+    precise = True
+    function: Function
+    slope: Function | None
+    domain: tuple[float, float]
+    nodes: Floats
+    values: Floats
+
+    def __init__(self, cdf: Function, domain: tuple[float, float], pdf: Function | None) -> None:
+        x, y = _scan_cdf(cdf, *domain)
+        with np.errstate(all="ignore"):
+            band = np.floor(16 * np.clip(np.log(y - y[0]) - np.log(y[-1] - y), -60, 60))
+        crossing = np.diff(band) != 0
+        keep = np.append(crossing, True) | np.append(True, crossing)
+        vars(self).update(function=cdf, slope=pdf, domain=domain, nodes=x[keep], values=y[keep], integral=y[-1] - y[0])
+        if pdf is not None:
+            self._require_matching(pdf)
+
+    def _require_matching(self, pdf: Function) -> None:
+        x = self.evolve(slope=None).ppf(np.linspace(0.1, 0.9, 9))
+        with np.errstate(all="ignore"):
+            given, found = pdf.explore(x), self.function.with_slope(x, *self.domain)[1] + 0 * x
+        if np.count_nonzero(wrong := ~np.isclose(given, found, rtol=1e-2, atol=0)) > len(x) / 2:
+            at = np.argmax(wrong)
+            raise ValueError(
+                f"pdf({x[at]}) = {given[at]}, but the slope of cdf is {found[at]}. Correct it, or omit it."
+            )
+
+    @cached_property
+    def _brackets(self) -> tuple[Search, Table]:
+        x, y = self.nodes, self.values
+        return Search(y[:-1]), Table(np.column_stack([x[:-1], x[1:], y[:-1], y[1:]]), F64)
+
+    def _with_slope(self, x: Value, low: Value, high: Value) -> tuple[Value, Value]:
+        return (self.function(x), self.slope(x)) if self.slope else self.function.with_slope(x, low, high)
+
+    def _span(self) -> Value:
+        return self.values[-1] - self.values[0]
+
+    def quantile(self, u: Expr) -> Value:
+        search, table = self._brackets
+        target = self.values[0] + u * self._span()
+        low, high, start, end = u.tape.row(table, search.locate(target, strictly=True))
+
+        def checked(x: Expr) -> tuple[Value, Value]:
+            value, slope = self._with_slope(x, low, high)
+            u.tape.check(is_finite(value), "cdf({}) = {}, but it must be finite. Correct it.", x, value)
+            return value, slope
+
+        guess = where(
+            is_finite(low), where(is_finite(high), low + (high - low) * ((target - start) / (end - start)), low), high
+        )
+        return solve(checked, target, low, high, clamp(guess, low, high))
+
+    def draw(self, random: Draws) -> Value:
+        return self.quantile(random.uniform())
+
+    def limits(self) -> Limits:
+        return self.domain
+
+    def cumulative(self, x: Expr) -> Value:
+        return (self.function(clamp(x, self.nodes[0], self.nodes[-1])) - self.values[0]) / self._span()
+
+    def density(self, x: Value) -> Value:
+        return self._with_slope(x, *self.domain)[1] / self._span()
+
+    def expectation(self) -> Value:
+        if self._has_exact_density():
+            return self._tabulated.mean()
+        return signed_integral(lambda u: self.ppf(u), 0.0, 1.0, ())
+
+    def _has_exact_density(self) -> bool:
+        return self.slope is not None or (self.function.recipe is not None and has_slope(self.function.recipe))
+
+    def restrict(self, low: float, high: float) -> Distribution:
+        low, high = max(low, self.domain[0]), min(high, self.domain[1])
+        if self._has_exact_density() and np.ptp(self.cdf([low, high])) < 1e-3:  # differences of the CDF lose digits
+            return super().restrict(low, high)
+        return FromCdf(self.function, (low, high), self.slope)
+
+    def __repr__(self) -> str:
+        return f"from_cdf({self.function!r}, {self.domain})"
+
+
+def from_cdf(cdf: FunctionLike, domain: Any, pdf: FunctionLike | None = None) -> FromCdf:
+    """The law whose CDF is `cdf`, rescaled to run from 0 to 1 over `domain` = (low, high).
+
+    Each sample is a root found to full precision. `pdf`, the slope of `cdf`, is derived if it is left out.
+    """
+    ends = interval("domain", domain)
+    probes = [probe_points(*ends)]
+    return FromCdf(Function("cdf", cdf, probes), ends, None if pdf is None else Function("pdf", pdf, probes))

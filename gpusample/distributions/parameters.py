@@ -1,0 +1,108 @@
+"""A law's parameters: how they are declared, checked and stored.
+
+A parameter is a number, or an array with a value for each sample. Host values are checked when the law is
+made, and copied. Device arrays are neither: the kernel tests each element instead, so nothing waits.
+"""
+
+import dataclasses
+import math
+from collections.abc import Callable
+from functools import cache
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from gpusample.arrays import Shape, asnumpy, numbers, on_device, require
+from gpusample.program.maths import Value, is_finite
+
+if TYPE_CHECKING:
+    from dataclasses import dataclass as law
+else:
+    law = dataclasses.dataclass(frozen=True, eq=False, repr=False)
+
+__all__ = ["law"]
+
+Parameter = Any
+REQUIRED: Any = dataclasses.MISSING
+
+
+class Rule(NamedTuple):
+    """What one parameter must be."""
+
+    holds: Callable[[Value], Value]
+    wanted: str
+    whole: bool = False
+    length: int | None = None  # of the last axis, if it is a vector; 0 for any length
+
+    def shape(self, value: Any) -> Shape:
+        """The shape of the samples that an array of this parameter is for."""
+        return value.shape if self.length is None else value.shape[:-1]  # type: ignore[no-any-return]
+
+    def store(self, name: str, value: Any) -> Any:
+        """`value` as a NumPy scalar, a tuple of them for one vector, or an array."""
+        if type(value) in (float, int) and self.length is None and not self.whole and self.holds(value):
+            return np.float64(value)
+        if self.whole and type(value) is int and not -(2**63) <= value < 2**63:
+            raise ValueError(f"{name} = {value}, but it must fit in int64.")
+        array = numbers(name, value)
+        if self.length is not None and not (array.ndim and array.shape[-1] == (self.length or array.shape[-1]) > 0):
+            raise ValueError(
+                f"{name} has shape {array.shape}, but its last axis must hold {self.length or 'the'} values."
+            )
+        if on_device(array) and self.shape(array):
+            if self.whole and array.dtype.kind == "f":
+                raise TypeError(f"{name} must be an array of integers, not of {array.dtype}.")
+            return array
+        array = asnumpy(array)
+        with np.errstate(invalid="ignore"):
+            stored = np.array(array, np.int64 if self.whole else np.float64, order="C")
+        if self.whole:
+            require(stored == array, name, array, "a whole number that fits in int64")
+        require(self.holds(stored), name, stored, self.wanted)
+        stored.flags.writeable = False
+        return stored if self.shape(stored) else stored[()] if self.length is None else tuple(stored)
+
+
+def parameter(holds: Callable[[Value], Value], wanted: str, default: Any = REQUIRED, **kind: Any) -> Any:
+    """Declares a field of a law. `holds` must work on numbers, arrays and traced values, and fail for NaN."""
+    return dataclasses.field(default=default, metadata={"rule": Rule(holds, wanted, **kind)})
+
+
+def finite(default: Any = REQUIRED, **kind: Any) -> Any:
+    return parameter(is_finite, "finite", default, **kind)
+
+
+def positive(default: Any = REQUIRED, **kind: Any) -> Any:
+    return parameter(lambda x: (x > 0) & (x < math.inf), "positive and finite", default, **kind)
+
+
+def non_negative(default: Any = REQUIRED, **kind: Any) -> Any:
+    return parameter(lambda x: (x >= 0) & (x < math.inf), "finite and not negative", default, **kind)
+
+
+def between(low: float, high: float, default: Any = REQUIRED, **kind: Any) -> Any:
+    return parameter(lambda x: (x >= low) & (x <= high), f"from {low:g} to {high:g}", default, **kind)
+
+
+@cache
+def rules(cls: type) -> dict[str, Rule]:
+    """The parameters that a class declares."""
+    fields = dataclasses.fields(cls) if dataclasses.is_dataclass(cls) else ()
+    return {field.name: field.metadata["rule"] for field in fields if "rule" in field.metadata}
+
+
+def is_array(stored: Any) -> bool:
+    return not isinstance(stored, np.generic | tuple) and hasattr(stored, "shape")
+
+
+def coordinates(vector: Any) -> list[Value]:
+    """The components of a vector parameter."""
+    return [vector[..., i] for i in range(vector.shape[-1])] if is_array(vector) else list(vector)
+
+
+def interval(name: str, ends: Any) -> tuple[float, float]:
+    """A pair (low, high) with low < high. Either may be infinite."""
+    array = asnumpy(numbers(name, ends)).astype(np.float64)
+    if array.shape != (2,) or not array[0] < array[1]:
+        raise ValueError(f"{name} = {ends!r:.80}, but it must be a pair (low, high) with low < high.")
+    return float(array[0]), float(array[1])

@@ -1,0 +1,207 @@
+"""Per-particle streams: each draw depends only on the seed, the particle's id and its own draw count."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from gpusample import backends
+from gpusample.arrays import Array, asnumpy, on_device, require, whole_number
+from gpusample.backends.base import Backend, Call
+from gpusample.distributions.base import Distribution, require_law
+from gpusample.distributions.biased import Biased
+from gpusample.engine import Locked, prepare_output, require_fit
+from gpusample.program.code import DTYPES, F64, I64, SEVERAL, U64
+from gpusample.program.draws import Draws
+from gpusample.program.host_random import Key
+from gpusample.program.layout import Tag
+from gpusample.program.sampler import Draw, real_type, trace
+from gpusample.program.tape import Expr, missing
+from gpusample.seeding import read_state
+
+MAX_DRAWS = (1 << 32) - 1
+_FORMAT, _VERSION = "gpusample.Streams", 1
+
+
+def _integers(name: str, values: Any, xp: Any, dtype: type[np.unsignedinteger[Any]]) -> Array:
+    """A private copy. Signed 64-bit ids keep their bits."""
+    if not hasattr(values, "dtype") and np.iterable(values):
+        top = int(np.iinfo(dtype).max)
+        values = np.array([whole_number(name, value, 0, top) for value in values], dtype)
+    array = values if on_device(values) else np.asarray(values)
+    if array.dtype.kind not in "iu" or array.ndim != 1:
+        raise TypeError(f"{name} is {array.dtype} of shape {array.shape}, but it must be a list of integers.")
+    if not on_device(array) and array.dtype != dtype:
+        require((array >= 0) & (array <= np.iinfo(dtype).max), name, array, f"from 0 to {np.iinfo(dtype).max}")
+    return xp.array(asnumpy(array) if xp is np else array, dtype, order="C")
+
+
+def follow_particle(random: Draws, id: Expr, count: Expr) -> None:
+    """Make `random` draw from that particle's stream."""
+    counter = [id.astype(U64), count.astype(U64)]
+    random.block = lambda number: random.tape.add("block", SEVERAL, counter, number)
+
+
+def secondary_id(random: Draws) -> list[Expr]:
+    return [random.word(U64)]
+
+
+class Streams(Locked):
+    """A random stream for each particle id. Make them with `Generator.streams`.
+
+    Every `sample` is one draw, whatever the law and however many attempts it takes.
+    """
+
+    def __init__(self, backend: Backend, key: Key, ids: Array, counts: Array) -> None:
+        super().__init__()
+        self._backend, self._key, self._ids, self._counts = backend, key, ids, counts
+        self._common = 0  # draws that all have made on top of `_counts`, so that those cost no pass over it
+        self._most = 0  # a bound on any count
+
+    @classmethod
+    def start(cls, backend: Backend, key: Key, ids: Any, counts: Any = None) -> "Streams":
+        """Streams for checked copies of `ids` and `counts`."""
+        own = _integers("ids", ids, backend.xp, np.uint64)
+        made = (
+            backend.xp.zeros(len(own), np.uint32)
+            if counts is None
+            else _integers("counts", counts, backend.xp, np.uint32)
+        )
+        if len(made) != len(own):
+            raise ValueError(f"There are {len(own)} ids but {len(made)} counts. Give one for each.")
+        streams = cls(backend, key, own, made)
+        streams._most = int(made.max()) if counts is not None and len(made) else 0
+        return streams
+
+    def __len__(self) -> int:
+        return len(self._ids)
+
+    def __repr__(self) -> str:
+        return f"Streams({len(self)} particles, backend={self._backend.name!r})"
+
+    @property
+    def ids(self) -> Array:
+        """A copy of the particles' ids, uint64."""
+        return self._ids.copy()
+
+    @property
+    def counts(self) -> Array:
+        """A copy of the number of draws that each particle has made, uint32."""
+        return self._counts + np.uint32(self._common)
+
+    @property
+    def key(self) -> int:
+        """The generator's 64-bit key, which a kernel built with `device_source` needs."""
+        return self._key[0] | self._key[1] << 32
+
+    def columns(self) -> list[Array]:
+        """The arrays with a row for each particle."""
+        return [self._ids, self._counts]
+
+    def with_columns(self, ids: Array, counts: Array) -> "Streams":
+        """Streams like these, for some of the rows of `columns`."""
+        streams = Streams(self._backend, self._key, ids, counts)
+        streams._common, streams._most = self._common, self._most
+        return streams
+
+    def __getitem__(self, rows: Any) -> "Streams":
+        """The streams of some particles, as a copy: draw from it or from the original, not from both."""
+        return self.with_columns(*(self._backend.xp.array(column[rows]).reshape(-1) for column in self.columns()))
+
+    @staticmethod
+    def concatenate(parts: Sequence["Streams"]) -> "Streams":
+        """One bank from several of the same generator, such as survivors and their secondaries."""
+        if len({(part._key, part._backend.name) for part in parts}) != 1:
+            raise ValueError("Give at least one Streams, all from the same generator and backend.")
+        first, join = parts[0], parts[0]._backend.xp.concatenate
+        streams = Streams(first._backend, first._key, join([p._ids for p in parts]), join([p.counts for p in parts]))
+        streams._most = max(part._most for part in parts)
+        return streams
+
+    def _mask(self, mask: Any) -> Array:
+        array = self._backend.xp.asarray(asnumpy(mask) if self._backend.xp is np else mask)
+        if array.dtype != np.bool_ or array.shape != (len(self),):
+            raise ValueError(f"mask is {array.dtype} of shape {array.shape}, but it must be {len(self)} bools.")
+        return array
+
+    def _draw(self, draw: Draw, real: str, out: Array, mask: Array, keep: bool, tag: Tag = Tag.PARTICLE) -> None:
+        """Fill `out` and count the draw. Where the mask is false, `keep` the old value or write a missing one."""
+        type = {np.dtype(np.uint64): U64, np.dtype(np.int64): I64}.get(out.dtype, real)
+        width = out.size // max(len(self), 1)
+
+        def per_particle(random: Draws) -> Sequence[Expr]:
+            tape = random.tape
+            count = tape.per_sample(self._counts)[0] + np.uint32(self._common)
+            follow_particle(random, tape.per_sample(self._ids)[0], count)
+            if mask is None:
+                return draw(random)
+
+            def idle() -> Sequence[Any]:
+                return tape.per_sample(out.reshape(len(self), width), vector=True) if keep else [missing(type)] * width
+
+            (chosen,) = tape.per_sample(mask)
+            return random.switch([type] * width, [(chosen, lambda: draw(random)), (~chosen, idle)])
+
+        with self._lock:
+            if self._most >= MAX_DRAWS and len(self) and int(self.counts.max()) >= MAX_DRAWS:
+                raise ValueError(f"A particle has made {MAX_DRAWS} draws, the limit. Continue it under a new id.")
+            if len(self):
+                self._backend.fill(Call(trace(per_particle, real, (len(self),), tag), self._key, 0, len(self)), out)
+            if mask is None:
+                self._common += 1
+            else:
+                self._counts = self._counts + mask
+            self._most += 1
+
+    def sample(self, dist: Distribution, *, mask: Any = None, dtype: Any = "float64", out: Any = None) -> Array:
+        """One sample for each particle. Array parameters have one value for each.
+
+        Where `mask` is false a particle makes no draw, and its entry is NaN (the least int64 for an integer
+        law), or stays as it was in `out`.
+        """
+        law, real = require_law("dist", dist), real_type(dtype)
+        require_fit(law, (len(self),))
+        result = prepare_output(self._backend, out, (len(self), *law.event_shape), DTYPES[I64 if law.integer else real])
+        self._draw(law.sample_from, real, result, None if mask is None else self._mask(mask), keep=out is not None)
+        return result
+
+    def biased(self, target: Distribution, proposal: Distribution, **options: Any) -> tuple[Array, Array]:
+        """A sample of `proposal` for each particle, and its weight for `target`. Options are those of `sample`."""
+        law = Biased(target, proposal)
+        return law.split(self.sample(law, **options))
+
+    def spawn(self, mask: Any = None) -> "Streams":
+        """Streams for one secondary of each particle, or of each where `mask` is true. It costs the parent a draw.
+
+        A secondary's id is 64 random bits of its parent's stream. Call again for further secondaries.
+        """
+        xp, chosen = self._backend.xp, None if mask is None else self._mask(mask)
+        ids = xp.empty(len(self), np.uint64)
+        self._draw(secondary_id, F64, ids, chosen, keep=False, tag=Tag.SECONDARY)
+        if chosen is not None:
+            (ids,) = self._backend.compact(xp.ascontiguousarray(chosen), [ids])
+        return Streams(self._backend, self._key, ids, xp.zeros(len(ids), np.uint32))
+
+    @property
+    def state(self) -> dict[str, Any]:
+        """All that is needed to continue, ready for JSON. Pickling is more compact for large banks."""
+        return self._state(lambda column: column.tolist())
+
+    def _state(self, convert: Any) -> dict[str, Any]:
+        with self._lock:
+            ids, counts = convert(asnumpy(self._ids)), convert(asnumpy(self.counts))
+        return {"format": _FORMAT, "version": _VERSION, "key": self.key, "ids": ids, "counts": counts}
+
+    @classmethod
+    def from_state(cls, state: dict[str, Any], backend: str = "auto", threads: int | None = None) -> "Streams":
+        """Streams that continue where `state` was taken, on any backend."""
+        key, ids, counts = read_state(state, _FORMAT, _VERSION, ("key", "ids", "counts"))
+        high, low = divmod(whole_number("key", key, 0, 2**64 - 1), 1 << 32)
+        return cls.start(backends.select(backend, threads), (low, high), ids, counts)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _restore, (self._state(lambda column: column), self._backend.name)
+
+
+def _restore(state: dict[str, Any], backend: str) -> Streams:
+    return Streams.from_state(state, backends.if_usable(backend))

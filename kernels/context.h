@@ -22,12 +22,12 @@ struct Status {
 struct Call {
     uint64 position;
     int64 count;
-    Key key;
     Status* status;
+    Key key;
 };
 
 struct Context {
-    Call call;
+    const Call& call;
     u64 index;    // of the group, in the generator's sequence
     i64 first;    // the group's first sample, counted from the start of the call
     u64 attempt;

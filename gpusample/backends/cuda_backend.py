@@ -79,7 +79,7 @@ def _kernel(code: Code, loop: str) -> Any:
 def _elementwise_kernel(code: Code) -> Any:
     operation = """
         gs::Lanes<gs::Program::Output> result[gs::Program::WIDTH];
-        const gs::Call call = {0, _ind.size(), {}, (gs::Status*)status};
+        const gs::Call call = {0, _ind.size(), (gs::Status*)status};
         gs::Program::run(*(const gs::Program::Arguments*)&arguments[0], {call, 0, i, 0}, result);
         for (int k = 0; k < gs::Program::WIDTH; ++k) out[gs::int64(i) * gs::Program::WIDTH + k] = gs::scalar(result[k]);
     """

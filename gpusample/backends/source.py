@@ -3,12 +3,13 @@
 import re
 import struct
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 
 from gpusample.backends.base import Call
 from gpusample.program.code import BOOL, F32, F64, I64, U32, U64, Code, Program
 from gpusample.program.emit import emit, includes
+from gpusample.program.host_random import Key, round_keys
 
 STATUS_FIELDS = 16  # as in kernels/context.h
 _PACKAGE = Path(__file__).resolve().parent.parent
@@ -19,7 +20,7 @@ _DIRECTIVE = re.compile(
     re.MULTILINE,
 )
 _FORMATS = {BOOL: "?", U32: "I", I64: "q", U64: "Q", F32: "f", F64: "d"}
-_CALL = struct.Struct("QqIIP")
+_CALL = struct.Struct("QqP")
 _RESULTS = {"fill": "gs::Program::Output", "tally_moments": "gs::Moments", "tally_bins": "gs::uint64"}
 
 
@@ -54,6 +55,11 @@ def pack_arguments(program: Program, addresses: Sequence[int]) -> bytes:
     return struct.pack(layout, *addresses, *program.constants) or bytes(8)
 
 
+@lru_cache(maxsize=256)
+def _packed_key(key: Key) -> bytes:
+    return round_keys(key).astype("u4").tobytes()
+
+
 def pack_call(call: Call, status: int) -> bytes:
     """The `Call` struct, given the address of its `Status`."""
-    return _CALL.pack(call.position, call.size, *call.key, status)
+    return _CALL.pack(call.position, call.size, status) + _packed_key(call.key)

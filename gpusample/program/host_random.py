@@ -14,12 +14,17 @@ _KEY_STEPS = np.arange(10, dtype=np.uint64)[:, None, None] * np.array([[0x9E3779
 _QUADRANTS = np.array([[1, 0, -1, 0], [0, 1, 0, -1]])
 
 
+def round_keys(key: Key) -> Words:
+    """The key as each of the ten rounds sees it."""
+    return (_KEY_STEPS + np.array(key, np.uint64)[:, None]) & _LOW
+
+
 def philox(key: Key, index: Words, third: Words, fourth: Words) -> list[Words]:
     """Philox4x32-10's four words, each in a uint64 array."""
     size = max(np.size(index), np.size(third), np.size(fourth))
     even, odd, product = np.empty((3, 2, size), np.uint64)  # words 0 and 2; words 1 and 3
     even[0], even[1], odd[0], odd[1] = index, third, index >> _HALF, fourth
-    for round_key in _KEY_STEPS + np.array(key, np.uint64)[:, None]:
+    for round_key in round_keys(key):
         even &= _LOW
         np.multiply(even[::-1], _MULTIPLIERS[::-1], out=product)
         np.right_shift(product, _HALF, out=even)

@@ -99,10 +99,8 @@ GS_FN void fill_by_rejection(const typename P::Arguments& arguments, const Call&
 }
 
 template <class P>
-__attribute__((noinline)) void fill(const typename P::Arguments& shared, const Call& shared_call, int64 begin, int64 end,
+__attribute__((noinline)) void fill(const typename P::Arguments& arguments, const Call& call, int64 begin, int64 end,
                                     typename P::Output* out) {
-    const typename P::Arguments arguments = shared;  // copies that no store to `out` can alias
-    const Call call = shared_call;
     if constexpr (P::REJECTS) {
         for (int64 first = begin; first < end; first += SLOTS)
             fill_by_rejection<P>(arguments, call, first, smaller<int64>(SLOTS, end - first), out + (first - begin) * P::WIDTH);

@@ -84,7 +84,6 @@ GS_FN f32 select_by_top_bit(u32 word, f32 a, f32 b) { return select(int32(word) 
 GS_FN f64 select_by_top_bit(u64 word, f64 a, f64 b) { return select(int64(word) < 0, a, b); }
 
 GS_FN u64 multiply_low_halves(u64 a, u64 b) { return u64(u32(a)) * u32(b); }
-GS_FN u64 join_low_halves(u64 low, u64 high) { return u32(low) | high << 32; }
 
 // Reals convert to integers by truncation; to_u32 of a real needs it in [0, 2^31).
 template <class T> GS_FN u64 to_u64(T x) { return x; }

@@ -6,7 +6,8 @@
 //   REJECTS         whether an attempt can be refused
 //   CAN_FAIL        whether it has checks
 //   Arguments       its constants and tables
-//   run()           one attempt at one group: writes GROUP * WIDTH results, returns whether they stand
+//   draw()          makes the BLOCKS Philox blocks that an attempt at one group starts from
+//   run()           finishes the attempt: writes GROUP * WIDTH results, returns whether they stand
 #pragma once
 #include "philox.h"
 
@@ -38,6 +39,13 @@ struct Context {
 };
 
 #ifdef __CUDACC__
+
+template <class P>
+GS_FN Mask attempt(const typename P::Arguments& arguments, const Context& at, Lanes<typename P::Output>* result) {
+    Block blocks[P::BLOCKS];
+    P::draw(arguments, at, blocks);
+    return P::run(arguments, at, blocks, result);
+}
 
 GS_FN bool has_failed(const Call& call) { return *static_cast<volatile uint64*>(&call.status->check) != 0; }
 

@@ -72,29 +72,43 @@ template <class F> GS_FN F log1p(F x) {
     return log(sum) + select(lost == lost, lost, F(0));
 }
 
-// x as k log(2) + r: exp(x) = scale[0] scale[1] (1 + rest). Two factors reach subnormals and the largest numbers.
+// x as k log(2) + r, so that exp(x) = 2^k (1 + rest). The low bits of `shifted` hold k.
 template <class F> struct Reduced {
-    F scale[2], rest;
-};
-template <class F> GS_FN Reduced<F> reduce_exp(F x, F correction) {
     typedef Format<F> C;
-    x = lesser(F(C::HIGHEST_LOG), greater(F(C::LOWEST_LOG), x));  // in this order NaN passes through
-    F shifted = fma(x, F(typename C::T(1.4426950408889634)), F(C::SHIFTER)), k = shifted - F(C::SHIFTER);
-    F r = fma(k, F(-C::LN2), x) + fma(k, F(-C::LN2_REST), correction);
-    auto whole = bits(shifted), half = whole >> 1;
-    return {{from_bits((half << C::MANTISSA) + C::ONE), from_bits(((whole - half) << C::MANTISSA) + C::ONE)},
-            fma(r * r, exp_series(r), r)};
+    F shifted, rest;
+
+    GS_FN Reduced(F x, F correction) {
+        shifted = fma(x, F(typename C::T(1.4426950408889634)), F(C::SHIFTER));
+        F k = shifted - F(C::SHIFTER), r = fma(k, F(-C::LN2), x) + fma(k, F(-C::LN2_REST), correction);
+        rest = fma(r * r, exp_series(r), r);
+    }
+    template <class U> static GS_FN F two_to(U k) { return from_bits((k << C::MANTISSA) + C::ONE); }
+};
+
+// exp(x + correction), where the correction is below x's last bit.
+template <class F> GS_FN F exp(F x, F correction) {
+    typedef Format<F> C;
+    const Reduced<F> e(x, correction);
+    const auto k = bits(e.shifted);
+    F scale = e.two_to(k), result = fma(e.rest, scale, scale);
+    const Mask extreme = abs(x) > F(C::HIGHEST_LOG - 3);
+    if (__builtin_expect(any(extreme), 0)) {  // 2^k is no normal number, so apply it in two halves
+        scale = e.two_to(k >> 1);
+        F scaled = fma(e.rest, scale, scale) * e.two_to(k - (k >> 1));
+        result = select(x < F(C::LOWEST_LOG), F(0), select(x > F(C::HIGHEST_LOG), infinity<F>(), select(extreme, scaled, result)));
+    }
+    return result;
 }
-template <class F> GS_FN F exp_of(Reduced<F> e) { return fma(e.rest, e.scale[0], e.scale[0]) * e.scale[1]; }
 
 // 1.5 ulp.
-template <class F> GS_FN F exp(F x) { return exp_of(reduce_exp(x, F(0))); }
+template <class F> GS_FN F exp(F x) { return exp(x, F(-0.0f)); }
 
 // 2.5 ulp.
 template <class F> GS_FN F expm1(F x) {
-    Reduced<F> e = reduce_exp(x, F(0));
-    F scale = e.scale[0] * e.scale[1];
-    return select(x > F(40), exp_of(e), fma(e.rest, scale, scale - F(1)));
+    const Reduced<F> e(lesser(F(Format<F>::HIGHEST_LOG), greater(F(-40), x)), F(-0.0f));  // in this order NaN passes
+    const F half = e.two_to(bits(e.shifted) - 1u);  // finite up to the largest result
+    const F result = fma(e.rest, half, half - F(0.5f)) * F(2);
+    return select(abs(x) < F(0x1p-60f), x, result);
 }
 
 // log(x) to about 60 bits, as a sum of two numbers, for a positive finite x.
@@ -115,7 +129,7 @@ GS_FN f64 power(f64 x, f64 y) {
     Pair<f64> logarithm = log_extended(size);
     f64 high = select(size == 0.0, -huge, select(size < huge, logarithm.column[0], size));
     f64 product = y * high, rest = fma(y, logarithm.column[1], fma(y, high, -product));
-    f64 result = exp_of(reduce_exp(product, select(abs(product) < 746.0, rest, f64(0.0))));
+    f64 result = exp(product, rest);
     result = select((y == 0.0) | (x == 1.0) | ((size == 1.0) & (abs(y) == huge)), f64(1.0), result);
     Mask whole = floor(y) == y, odd = whole & (floor(y * 0.5) != y * 0.5);
     result = select(odd, copysign(result, x), result);
@@ -142,9 +156,9 @@ GS_FN f64 hypot(f64 x, f64 y) {
     return select((large > 0.0) & (large < infinity<f64>()), large * sqrt(fma(ratio, ratio, 1.0)), large);
 }
 GS_FN f64 cosh(f64 x) {
-    Reduced<f64> e = reduce_exp(abs(x), f64(0.0));
-    f64 half = exp_of(Reduced<f64>{{e.scale[0] * 0.5, e.scale[1]}, e.rest});
-    return select(abs(x) > 710.0, exp(abs(x) - 1.0) * 1.3591409142295225, half + 0.25 / half);
+    Mask large = abs(x) > 700.0;
+    f64 e = exp(select(large, abs(x) - 1.0, abs(x)));
+    return select(large, e * 1.3591409142295225, 0.5 * e + 0.5 / e);
 }
 GS_FN f64 sinh(f64 x) {
     f64 e = expm1(abs(x));

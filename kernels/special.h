@@ -9,7 +9,7 @@ namespace gs {
 // 5 ulp.
 GS_FN f64 erfc(f64 x) {
     f64 a = lesser(f64(28.0), abs(x)), square = a * a;
-    f64 gauss = exp_of(reduce_exp(-square, fma(-a, a, square)));
+    f64 gauss = exp(-square, fma(-a, a, square));
     f64 tail = gauss * (erfc_series((a - 3.0) / (a + 3.0)) / fma(a, 2.0, 1.0));
     return select(x < 0.0, 2.0 - tail, tail);
 }

@@ -16,10 +16,17 @@ template <int WIDTH, class T, class Row> GS_FN Lanes<T> look_up(const T* first, 
     return first[int64(row) * WIDTH];
 }
 
-template <int WIDTH, class T, class Row> GS_FN Chunk<T> look_up_chunk(const T* first, Row row) {
-    struct alignas(16) Aligned { Chunk<T> chunk; };
-    Aligned loaded = *reinterpret_cast<const Aligned*>(first + int64(row) * WIDTH);
-    return loaded.chunk;
+template <class T> struct Rows {
+    const T* start;
+
+    GS_FN Chunk<T> chunk(int column) const {
+        struct alignas(16) Aligned { Chunk<T> chunk; };
+        const Aligned loaded = *reinterpret_cast<const Aligned*>(start + column);
+        return loaded.chunk;
+    }
+};
+template <int WIDTH, class T, class Row> GS_FN Rows<T> find_rows(const T* table, Row row) {
+    return {table + int64(row) * WIDTH};
 }
 
 template <class Row> GS_FN Mask look_up_flag(const uint8* flags, Row row) { return flags[row] != 0; }
@@ -41,23 +48,30 @@ template <int WIDTH, class T, class Row, int... P> GS_FN Lanes<T> look_up(const 
     return gather_parts<WIDTH>(first, Spilled<Row>(row), (Lanes<T>*)nullptr);
 }
 
-template <int WIDTH, class T, class Row, int... P>
-GS_FN Chunk<T> look_up_chunk(const T* first, const Pack<Row, P...>& row) {
-    constexpr int N = Chunk<T>::SIZE;
-    Chunk<T> chunk;
+template <class T, class Row> struct Rows {
+    const T* table;
+    Spilled<Row> starts;
+
+    GS_FN Chunk<T> chunk(int column) const {
+        constexpr int N = Chunk<T>::SIZE;
+        const T* first = table + column;
+        Chunk<T> chunk;
 #ifdef GS_AVX2
-    const Spilled<Row> rows(row * Row(WIDTH));
-    GS_UNROLL for (int p = 0; p < LANES / (2 * N); ++p) {
-        const Row* at = rows.lane + 2 * N * p;
-        Vector<uint64> matrix[N];
-        GS_UNROLL for (int i = 0; i < N; ++i) matrix[i] = simd::read_halves(first + at[i], first + at[N + i]);
-        simd::transpose_halves(matrix);
-        GS_UNROLL for (int i = 0; i < N; ++i) chunk.column[i].part[p] = Vector<T>(matrix[i]);
-    }
+        GS_UNROLL for (int p = 0; p < LANES / (2 * N); ++p) {
+            const Row* at = starts.lane + 2 * N * p;
+            Vector<uint64> matrix[N];
+            GS_UNROLL for (int i = 0; i < N; ++i) matrix[i] = simd::read_halves(first + at[i], first + at[N + i]);
+            simd::transpose_halves(matrix);
+            GS_UNROLL for (int i = 0; i < N; ++i) chunk.column[i].part[p] = Vector<T>(matrix[i]);
+        }
 #else
-    GS_UNROLL for (int i = 0; i < N; ++i) chunk.column[i] = look_up<WIDTH>(first + i, row);
+        GS_UNROLL for (int i = 0; i < N; ++i) chunk.column[i] = gather_parts<1>(first + i, starts, (Lanes<T>*)nullptr);
 #endif
-    return chunk;
+        return chunk;
+    }
+};
+template <int WIDTH, class T, class Row, int... P> GS_FN Rows<T, Row> find_rows(const T* table, const Pack<Row, P...>& row) {
+    return {table, row * Row(WIDTH)};
 }
 
 template <class Row, int... P> GS_FN Mask look_up_flag(const uint8* flags, const Pack<Row, P...>& row) {

@@ -80,7 +80,7 @@ def _elementwise_kernel(code: Code) -> Any:
     operation = """
         gs::Lanes<gs::Program::Output> result[gs::Program::WIDTH];
         const gs::Call call = {0, _ind.size(), (gs::Status*)status};
-        gs::Program::run(*(const gs::Program::Arguments*)&arguments[0], {call, 0, i, 0}, result);
+        gs::attempt<gs::Program>(*(const gs::Program::Arguments*)&arguments[0], {call, 0, i, 0}, result);
         for (int k = 0; k < gs::Program::WIDTH; ++k) out[gs::int64(i) * gs::Program::WIDTH + k] = gs::scalar(result[k]);
     """
     preamble = expand(includes(code) + emit(code), "cuda")

@@ -261,7 +261,7 @@ class Distribution:
             rule, array = rules(type(self))[name], getattr(self, name)
             values = [v.astype(I64 if rule.whole else real) for v in tape.per_sample(array, rule.length is not None)]
             traced[name] = values[0] if rule.length is None else tuple(values)
-            conditions += [rule.holds(value) for value in values if on_device(array)]
+            conditions += [rule.holds(value) for value in values if on_device(array) or not tape.trusts_host_arrays]
         law = self.evolve(**traced)
         if not conditions:
             return law, None

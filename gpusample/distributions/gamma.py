@@ -5,10 +5,12 @@ from typing import NamedTuple
 
 from gpusample.distributions.base import HALF_LINE, Distribution, Limits
 from gpusample.distributions.parameters import Parameter, law, non_negative, positive
+from gpusample.program.code import BOOL
 from gpusample.program.draws import Draws
 from gpusample.program.maths import (
     Value,
     exp,
+    fma,
     greater,
     lgamma,
     log,
@@ -36,9 +38,19 @@ def _marsaglia_tsang(random: Draws, shape: Value) -> Expr:
     """One attempt at Gamma(shape), or at Gamma(shape + 1) where shape < 1. At least 95% stand."""
     d = where(shape < 1, shape + 1, shape) - 1 / 3
     x = random.normal()
-    root = 1 + x * (1 / sqrt(9 * d))
+    w, u = x * (1 / sqrt(9 * d)), random.uniform()
+    root = 1 + w
     v = root * root * root
-    random.accept((root > 0) & (log_positive(random.uniform()) < 0.5 * x * x + d * (1 - v + log_positive(v))))
+
+    # The exact test is log u < -3 d times the integral of t^3 / (1 + t) from 0 to w. Jensen's inequality and
+    # a chord bound that integral so closely that fewer than 1 attempt in 100 needs the logarithms.
+    quartic = 0.75 * d * (w * w) ** 2
+    surely = (1 - u) * root > quartic * fma(w, 0.2, 1)
+    maybe = (1 - u) * fma(w, 0.8, 1) > quartic * u
+    stands = random.tape.variable(surely, BOOL)
+    with random.tape.when(maybe & ~surely):
+        stands.set(log_positive(u) < 0.5 * x * x + d * (1 - v + log_positive(v)))
+    random.accept(stands.get() & (root > 0))
     return d * v  # type: ignore[no-any-return]
 
 
@@ -60,7 +72,10 @@ class Gamma(Distribution):
 
     def draw(self, random: Draws) -> Value:
         x = _marsaglia_tsang(random, self.shape) * self.scale
-        return random.branch(x.type, self.shape < 1, lambda: x * exp(-random.exponential() / self.shape), lambda: x)
+        result = random.tape.variable(x, x.type)
+        with random.tape.when(self.shape < 1):
+            result.set(x * exp(-random.exponential() / self.shape))
+        return result.get()
 
     def limits(self) -> Limits:
         return HALF_LINE

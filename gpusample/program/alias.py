@@ -87,5 +87,5 @@ class Alias:
     def pick_with_uniform(self, random: Draws) -> tuple[Expr, Expr]:
         """An outcome's number, and a uniform on (0, 1] from what is left of the same word."""
         number, own, word, entry = self._choose(random, held=False)
-        part, whole = _fraction(where(own, word, ~word), random.real), _fraction(where(own, entry, ~entry), random.real)
-        return number, part / whole
+        flip = where(own, 0, random.tape.literal(2**64 - 1, U64))
+        return number, _fraction(word ^ flip, random.real) / _fraction(entry ^ flip, random.real)

@@ -51,7 +51,7 @@ class _Kind:
                 return rows[table][column].astype(step.type)
             if step.op == "constant":
                 return tape.constant(self.first.constants[step.detail], step.type)
-            if step.op in ("look_up", "chunk"):
+            if step.op in ("look_up", "rows"):
                 slot, *place = step.detail
                 buffer, row = self.first.buffers[slot], operands[0]
                 if slot in self.joined:

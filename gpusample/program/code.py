@@ -31,7 +31,7 @@ class Instruction(NamedTuple):
     - index, attempt, element: the counter's sample index and attempt; the sample's place in the call.
     - philox, word, uniform, circle, column: random bits and what kernels/ makes of them.
     - block, normal: draws that `layout.lower` has yet to place in the counter.
-    - look_up, chunk: one column, or 16 bytes of columns, from a row of a buffer.
+    - look_up: one column of a buffer. rows, chunk: the place of a table's row, and 16 bytes of its columns.
     - variable, read, assign, when ... end, repeat ... until: control flow.
     - check: fail the call with the message `detail` unless the first operand holds.
     - call: a Python function of NumPy arrays. Only the interpreter can run it.

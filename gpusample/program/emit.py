@@ -34,13 +34,14 @@ _SPELLINGS = {
     "attempt": "at.attempt",
     "element": "at.element({d})",
     "philox": "philox(at.call.key, {0}, {1}, {2})",
+    "chunk": "{0}.chunk({d})",
     "column": "{0}.column[{d}]",
     "read": "{0}",
     "variable": "{0}",
 }
 _LONG = 600  # a GPU kernel holds one copy, not several, of a program with more steps than this
 _HEADERS = {
-    "tables.h": {"look_up", "chunk"},
+    "tables.h": {"look_up", "rows"},
     "special.h": {"erf", "erfc", "ndtri", "lgamma"},
     "trigonometric.h": {"circle", "sin", "cos", "tan", "arcsin", "arccos", "arctan", "arctan2"},
 }
@@ -60,28 +61,79 @@ def _expression(step: Instruction, names: list[str], active: str | None, code: C
         return f"word{type[1:]}({names[0]}, {detail})"
     if op == "invert" and type == BOOL:
         return f"!{names[0]}"
-    if op in ("look_up", "chunk"):
-        slot, width, column = detail
+    if op in ("look_up", "rows"):
         # A CPU computes idle lanes too, and their row numbers may be anything.
         row = f"select({active}, {names[0]}, {code.instructions[step.operands[0]].type}(0))" if active else names[0]
-        function = "look_up_flag" if type == BOOL else f"look_up{'_chunk' * (op == 'chunk')}<{width}>"
-        return f"{function}(arguments.buffer{slot} + {column}, {row})"
+        if op == "rows":
+            return f"find_rows<{detail[1]}>(arguments.buffer{detail[0]}, {row})"
+        function = "look_up_flag" if type == BOOL else f"look_up<{detail[1]}>"
+        return f"{function}(arguments.buffer{detail[0]} + {detail[2]}, {row})"
     if op in _SPELLINGS:
         return _SPELLINGS[op].format(*names, d=detail, type=type)
     return f"{op}({', '.join(names)})"
 
 
-def _body(code: Code, reports: bool) -> list[str]:
+def _first_blocks(code: Code) -> tuple[list[int], list[int]]:
+    """The Philox blocks that every attempt needs and that depend on no other, and the steps that they need."""
+    needs: dict[int, set[int]] = {}
+    blocks, depth = [], 0
+    for number, step in enumerate(code.instructions):
+        depth += (step.op in ("when", "repeat")) - (step.op in ("end", "until"))
+        if depth or step.type == VOID or step.op == "variable" or not all(operand in needs for operand in step.operands):
+            continue
+        if step.op == "philox":
+            blocks.append(number)
+        else:
+            needs[number] = {number}.union(*(needs[operand] for operand in step.operands))
+    operands = (operand for block in blocks for operand in code.instructions[block].operands)
+    return blocks, sorted(set(blocks).union(*(needs[operand] for operand in operands)))
+
+
+def _drawing(code: Code, blocks: list[int], steps: list[int]) -> list[str]:
+    lines = []
+    for number in steps:
+        step = code.instructions[number]
+        target = f"blocks[{blocks.index(number)}]" if number in blocks else f"const {step.type} v{number}"
+        lines.append(f"{target} = {_expression(step, [f'v{operand}' for operand in step.operands], None, code)};")
+    return lines
+
+
+def _order(code: Code) -> list[int]:
+    """The steps, with each table load put off until it is needed: a row loaded early spills out of registers."""
+    order: list[int] = []
+    waiting: dict[int, None] = {}
+
+    def place(number: int) -> None:
+        for operand in code.instructions[number].operands:
+            if waiting.pop(operand, True) is None:
+                place(operand)
+        order.append(number)
+
+    for number, step in enumerate(code.instructions):
+        if step.op in ("chunk", "column"):
+            waiting[number] = None
+            continue
+        if step.op in ("when", "repeat", "end", "until"):
+            order += waiting
+            waiting.clear()
+        place(number)
+    return order + list(waiting)
+
+
+def _body(code: Code, blocks: list[int], reports: bool) -> list[str]:
     """The statements. Inside a branch or loop, a mask says which lanes are taking part."""
     lines: list[str] = []
     masks: list[str] = []
     checks = 0
-    for number, step in enumerate(code.instructions):
+    for number in _order(code):
+        step = code.instructions[number]
         names = [f"v{operand}" for operand in step.operands]
         active = masks[-1] if masks else None
         limited: Callable[[str], str] = (f"{active} & {{}}" if active else "{}").format
         depth = len(masks)
-        if step.type != VOID:
+        if step.op == "philox" and number in blocks:
+            text = f"const Block& v{number} = blocks[{blocks.index(number)}];"
+        elif step.type != VOID:
             qualifier = "" if step.op == "variable" else "const "
             text = f"{qualifier}{step.type} v{number} = {_expression(step, names, active, code)};"
         elif step.op == "assign":
@@ -118,25 +170,29 @@ def emit(code: Code, name: str = "Program", reports: bool = True) -> str:
     """The struct that kernels/context.h describes. Without `reports`, a failed check gives NaN instead."""
     fields = [f"const {SCALARS[type]}* buffer{slot};" for slot, type in enumerate(code.buffers)]
     fields += [f"{SCALARS[type]} constant{slot};" for slot, type in enumerate(code.constants)]
+    blocks, steps = _first_blocks(code)
     results = [f"result[{i}] = v{output};" for i, output in enumerate(code.outputs)]
     done = "true" if code.accepted is None else f"v{code.accepted}"
     if code.messages and not reports:
         blank = f"not_a_number<{code.type}>()" if code.type in (F32, F64) else "int64(1ull << 63)"
         results = [f"result[{i}] = failed ? {blank} : v{output};" for i, output in enumerate(code.outputs)]
-        statements = ["bool failed = false;", *_body(code, reports), *results, f"return failed || {done};"]
+        statements = ["bool failed = false;", *_body(code, blocks, reports), *results, f"return failed || {done};"]
     else:
-        statements = [*_body(code, reports), *results, f"return {done};"]
+        statements = [*_body(code, blocks, reports), *results, f"return {done};"]
     flags = {"REJECTS": code.accepted is not None, "CAN_FAIL": code.messages, "LONG": len(code.instructions) > _LONG}
     switches = ", ".join(f"{flag} = {str(bool(value)).lower()}" for flag, value in flags.items())
-    indented = "\n        ".join(statements)
+    drawing, running = ("\n        ".join(lines) for lines in (_drawing(code, blocks, steps), statements))
     return f"""namespace gs {{
 struct {name} {{
     typedef {SCALARS[code.type]} Output;
-    static constexpr int GROUP = {code.group}, WIDTH = {code.width};
+    static constexpr int GROUP = {code.group}, WIDTH = {code.width}, BLOCKS = {max(len(blocks), 1)};
     static constexpr bool {switches};
     struct alignas(8) Arguments {{ {" ".join(fields)} }};
-    static GS_FN Mask run(const Arguments& arguments, const Context& at, Lanes<Output>* result) {{
-        {indented}
+    static GS_FN void draw(const Arguments& arguments, const Context& at, Block* blocks) {{
+        {drawing}
+    }}
+    static GS_FN Mask run(const Arguments& arguments, const Context& at, const Block* blocks, Lanes<Output>* result) {{
+        {running}
     }}
 }};
 }}

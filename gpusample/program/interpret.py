@@ -177,9 +177,12 @@ class Interpreter:
                 return host_function(op)(operands[0], DTYPES[step.type].type(detail))
             case "column":
                 return operands[0][detail]
-            case "look_up" | "chunk":
-                buffer, places = self.buffers[detail[0]], operands[0].astype(np.intp) * detail[1] + detail[2]
-                return buffer[places] if op == "look_up" else [buffer[places + i] for i in range(16 // buffer.itemsize)]
+            case "look_up":
+                return self.buffers[detail[0]][detail[2] :].take(operands[0].astype(np.intp) * detail[1])
+            case "rows":
+                return list(self.buffers[detail[0]].reshape(-1, detail[1]).take(operands[0].astype(np.intp), axis=0).T)
+            case "chunk":
+                return operands[0][detail : detail + 4]
             case "call":
                 return np.asarray(detail(*(np.array(np.broadcast_to(x, scope.size)) for x in operands)), np.float64)
             case "check":

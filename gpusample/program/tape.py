@@ -126,6 +126,7 @@ class Tape:
 
     def __init__(self, shape: Shape = ()) -> None:
         self.shape = shape
+        self.trusts_host_arrays = True  # false where they only stand for values that will be given later
         self.instructions: list[Instruction] = []
         self.constants: list[Any] = []
         self.constant_types: list[str] = []
@@ -183,11 +184,8 @@ class Tape:
         slot, width = self.slot(table), table.rows.shape[1]
         if width == 1:
             return [self.add("look_up", table.type, [number], (slot, 1, 0))]
-        size = 16 // table.rows.itemsize
-        return [
-            self.add("chunk", SEVERAL, [number], (slot, width, i - i % size)).column(i % size, table.type)
-            for i in range(table.columns)
-        ]
+        size, rows = 16 // table.rows.itemsize, self.add("rows", SEVERAL, [number], (slot, width))
+        return [self.add("chunk", SEVERAL, [rows], i - i % size).column(i % size, table.type) for i in range(table.columns)]
 
     def per_sample(self, array: Array, vector: bool = False) -> list[Expr]:
         """Each sample's element of an array that broadcasts to the call's shape; or its last axis, if `vector`."""

@@ -34,31 +34,51 @@ template <int N, class T> GS_FN void store_interleaved(T* out, const Lanes<T> (&
     }
 }
 
+// Philox runs ahead of the rest, in a loop of its own, for this many sets of lanes. Each of the two loops
+// is then short enough for the processor to overlap its turns.
+template <class P> constexpr int AHEAD = P::BLOCKS <= 4 ? 16 : 2;
+
 // Writes samples [begin, end) of the call, the first of them at out[0].
 template <class P>
 GS_FN void fill_direct(const typename P::Arguments& arguments, const Call& call, int64 begin, int64 end,
                        typename P::Output* out) {
     typedef typename P::Output T;
     constexpr int STEP = LANES * P::GROUP;
-    const uint64 start = call.position + begin;
-    u64 index = lane_numbers<uint64>() + start / P::GROUP;
-    for (int64 first = begin - start % P::GROUP; first < end; first += STEP, index = index + uint64(LANES)) {
-        Lanes<T> result[P::GROUP * P::WIDTH];
-        P::run(arguments, {call, index, lane_numbers<int64>() * int64(P::GROUP) + first, uint64(0)}, result);
+    const auto context = [&call](int64 first) __attribute__((always_inline)) {
+        return Context{call, lane_numbers<uint64>() + (call.position + first) / P::GROUP,
+                       lane_numbers<int64>() * int64(P::GROUP) + first, uint64(0)};
+    };
+    for (int64 start = begin - (call.position + begin) % P::GROUP; start < end; start += AHEAD<P> * STEP) {
+        const int turns = smaller<int64>(AHEAD<P>, (end - start + STEP - 1) / STEP);
+        Block blocks[AHEAD<P>][P::BLOCKS];
+        for (int turn = 0; turn < turns; ++turn) P::draw(arguments, context(start + turn * STEP), blocks[turn]);
 
-        T ragged[STEP * P::WIDTH];
-        const bool whole = first >= begin && first + STEP <= end;
-        store_interleaved(whole ? out + (first - begin) * P::WIDTH : ragged, result);
-        if (__builtin_expect(!whole, 0)) {
-            const int64 from = first < begin ? begin : first, to = smaller(first + STEP, end);
-            __builtin_memcpy(out + (from - begin) * P::WIDTH, ragged + (from - first) * P::WIDTH,
-                             (to - from) * P::WIDTH * sizeof(T));
+        for (int turn = 0; turn < turns; ++turn) {
+            const int64 first = start + turn * STEP;
+            Lanes<T> result[P::GROUP * P::WIDTH];
+            P::run(arguments, context(first), blocks[turn], result);
+
+            T ragged[STEP * P::WIDTH];
+            const bool whole = first >= begin && first + STEP <= end;
+            store_interleaved(whole ? out + (first - begin) * P::WIDTH : ragged, result);
+            if (__builtin_expect(!whole, 0)) {
+                const int64 from = first < begin ? begin : first, to = smaller(first + STEP, end);
+                __builtin_memcpy(out + (from - begin) * P::WIDTH, ragged + (from - first) * P::WIDTH,
+                                 (to - from) * P::WIDTH * sizeof(T));
+            }
         }
     }
 }
 
 // A pending entry is attempt << SLOT_BITS | slot.
 constexpr int SLOT_BITS = 12, SLOTS = 1 << SLOT_BITS;
+
+template <int WIDTH, class T> GS_FN void scatter(T* out, const uint32* entries, const Lanes<T> (&result)[WIDTH]) {
+    for (int i = 0; i < WIDTH; ++i) {
+        const T* values = reinterpret_cast<const T*>(result + i);
+        GS_UNROLL for (int lane = 0; lane < LANES; ++lane) out[uint64(entries[lane] % SLOTS) * WIDTH + i] = values[lane];
+    }
+}
 
 // Every pass tries all pending slots and packs the refused ones to the front of the list. Results are
 // stored whether they stand or not, which needs no branch: a later attempt overwrites them.
@@ -69,28 +89,30 @@ GS_FN void fill_by_rejection(const typename P::Arguments& arguments, const Call&
     uint32 pending[SLOTS + 2 * LANES];
     for (int slot = 0; slot < count; slot += LANES) (lane_numbers<uint32>() + uint32(slot)).store(pending + slot);
 
-    for (int from = 0, pass = 0; count > 0 && !(P::CAN_FAIL && has_failed(call)); ++pass) {
+    const auto context = [&](int next) __attribute__((always_inline)) {
+        const u64 entry = to_u64(u32::load(pending + next)), element = (entry & uint64(SLOTS - 1)) + uint64(begin);
+        return Context{call, element + call.position, to_i64(element), entry >> SLOT_BITS};
+    };
+    for (int from = 0, pass = 0; count > 0; ++pass) {
         u32(pending[count - 1]).store(pending + count);  // spare lanes repeat the last entry
         int kept = from;
-        for (int next = from; next < count; next += LANES) {
-            const u32 entry = u32::load(pending + next);
-            const u64 wide = to_u64(entry), element = (wide & uint64(SLOTS - 1)) + uint64(begin);
-            Lanes<T> result[P::WIDTH];
-            Mask done = P::run(arguments, {call, element + call.position, to_i64(element), wide >> SLOT_BITS}, result);
+        for (int start = from; start < count; start += AHEAD<P> * LANES) {
+            const int turns = smaller(AHEAD<P>, (count - start + LANES - 1) / LANES);
+            Block blocks[AHEAD<P>][P::BLOCKS];
+            for (int turn = 0; turn < turns; ++turn) P::draw(arguments, context(start + turn * LANES), blocks[turn]);
 
-            uint32 refused = ballot(!done);
-            if (count - next < LANES) refused &= (1u << (count - next)) - 1;
-            if (pass == 0 && count - next >= LANES) {
-                store_interleaved(out + next * P::WIDTH, result);
-            } else {
-                const Spilled<uint32> slots(entry & uint32(SLOTS - 1));
-                for (int i = 0; i < P::WIDTH; ++i) {
-                    const Spilled<T> values(result[i]);
-                    GS_UNROLL for (int lane = 0; lane < LANES; ++lane)
-                        out[uint64(slots.lane[lane]) * P::WIDTH + i] = values.lane[lane];
-                }
+            Lanes<T> results[AHEAD<P>][P::WIDTH];
+            uint32 refused[AHEAD<P>];
+            for (int turn = 0; turn < turns; ++turn)
+                refused[turn] = ballot(!P::run(arguments, context(start + turn * LANES), blocks[turn], results[turn]));
+            if (P::CAN_FAIL && has_failed(call)) return;
+
+            for (int turn = 0, next = start; turn < turns; ++turn, next += LANES) {
+                const int live = smaller(LANES, count - next);
+                if (pass == 0 && live == LANES) store_interleaved(out + next * P::WIDTH, results[turn]);
+                else scatter(out, pending + next, results[turn]);
+                kept += compress(pending + kept, u32::load(pending + next) + uint32(SLOTS), refused[turn] & ~(~0ull << live));
             }
-            kept += compress(pending + kept, entry + uint32(SLOTS), refused);
         }
         // With nothing accepted, go deep on a few slots, so that a hopeless target meets its limit soon.
         from = kept == count && count > LANES ? count - LANES : 0;

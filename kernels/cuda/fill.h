@@ -15,7 +15,7 @@ GS_FN void fill_ragged(const typename P::Arguments& arguments, const Call& call,
     _Pragma("unroll 1")
     for (int64 first = begin - start % P::GROUP + thread * P::GROUP; first < end; first += threads * P::GROUP) {
         Lanes<typename P::Output> result[P::GROUP * P::WIDTH];
-        P::run(arguments, {call, index, first, 0}, result);
+        gs::attempt<P>(arguments, {call, index, first, 0}, result);
         GS_UNROLL for (int i = 0; i < P::GROUP * P::WIDTH; ++i) {
             const int64 sample = first + i / P::WIDTH;
             if (sample >= begin && sample < end) out[(first - begin) * P::WIDTH + i] = scalar(result[i]);
@@ -48,7 +48,7 @@ GS_FN void fill_direct(const typename P::Arguments& arguments, const Call& call,
         GS_UNROLL for (int group = 0; group < GROUPS; ++group) {
             Lanes<T> result[VALUES];
             const int64 number = turn * GROUPS + group;
-            P::run(arguments, {call, first_index + number, head + number * P::GROUP, 0}, result);
+            gs::attempt<P>(arguments, {call, first_index + number, head + number * P::GROUP, 0}, result);
             GS_UNROLL for (int i = 0; i < VALUES; ++i) made.value[group * VALUES + i] = scalar(result[i]);
         }
         stores[turn] = made;
@@ -71,7 +71,7 @@ GS_FN void fill_by_rejection(const typename P::Arguments& arguments, const Call&
         bool done = false;
         if (slot < count) {
             Lanes<typename P::Output> result[P::WIDTH];
-            done = P::run(arguments, {call, call.position + begin + slot, begin + slot, attempt}, result);
+            done = gs::attempt<P>(arguments, {call, call.position + begin + slot, begin + slot, attempt}, result);
             if (done) {
                 GS_UNROLL for (int i = 0; i < P::WIDTH; ++i) out[uint64(slot) * P::WIDTH + i] = scalar(result[i]);
             }

@@ -1,0 +1,60 @@
+// The steps of Philox that depend on the device.
+//
+// AVX2 shuffles cheaply only within half a register, so there Philox keeps its lanes in an order of its
+// own: low() and high() enter it, and join() and in_order() leave it. The high halves of products come
+// out with each middle pair of lanes swapped, "crossed"; rounds alternate between the two orders.
+#pragma once
+#include "lanes.h"
+
+namespace gs {
+namespace words {
+
+#ifdef GS_AVX2
+
+#define GS_PARTS(Result, T, element) \
+    Result r; \
+    GS_UNROLL for (int p = 0; p < int(sizeof r / VECTOR_BYTES); ++p) r.part[p] = Vector<T>(element); \
+    return r;
+
+template <int H> GS_FN simd::Floats halves(simd::Longs a, simd::Longs b) {
+    return GS_SHUFFLE(int32, simd::Floats(a), simd::Floats(b), H, H + 2, H + 8, H + 10, H + 4, H + 6, H + 12, H + 14);
+}
+GS_FN u32 low(const u64& x) { GS_PARTS(u32, uint32, halves<0>(x.part[2 * p], x.part[2 * p + 1])) }
+GS_FN u32 high(const u64& x) { GS_PARTS(u32, uint32, halves<1>(x.part[2 * p], x.part[2 * p + 1])) }
+GS_FN u32 crossed(const u32& x) { GS_PARTS(u32, uint32, GS_SHUFFLE(int32, x.part[p], x.part[p], 0, 2, 1, 3, 4, 6, 5, 7)) }
+GS_FN u32 in_order(const u32& x) {
+    GS_PARTS(u32, uint32, GS_SHUFFLE(int64, simd::Longs(x.part[p]), simd::Longs(x.part[p]), 0, 2, 1, 3))
+}
+GS_FN u64 join(const u32& a, const u32& b) {
+    GS_PARTS(u64, uint64,
+             p % 2 ? GS_SHUFFLE(int32, a.part[p / 2], b.part[p / 2], 2, 10, 3, 11, 6, 14, 7, 15)
+                   : GS_SHUFFLE(int32, a.part[p / 2], b.part[p / 2], 0, 8, 1, 9, 4, 12, 5, 13))
+}
+GS_FN u32 crossed_high_product(const u32& x, uint32 factor) {
+    const simd::Longs both = simd::Longs(simd::Words{} + factor);
+    GS_PARTS(u32, uint32,
+             halves<1>(simd::multiply_low_halves(simd::Longs(x.part[p]), both),
+                       simd::multiply_low_halves(simd::Longs(x.part[p]) >> 32, both)))
+}
+// Keeps the compiler from moving the key's xor after the product, onto the critical path.
+GS_FN u32 early(u32 x) {
+    GS_UNROLL for (int p = 0; p < LANES / 8; ++p) asm("" : "+x"(x.part[p]));
+    return x;
+}
+
+#undef GS_PARTS
+
+#else
+
+GS_FN u32 low(u64 x) { return to_u32(x); }
+GS_FN u32 high(u64 x) { return to_u32(x >> 32); }
+GS_FN u32 crossed(u32 x) { return x; }
+GS_FN u32 in_order(u32 x) { return x; }
+GS_FN u64 join(u32 a, u32 b) { return to_u64(a) | to_u64(b) << 32; }
+GS_FN u32 crossed_high_product(u32 x, uint32 factor) { return high(multiply_low_halves(to_u64(x), uint64(factor))); }
+GS_FN u32 early(u32 x) { return x; }
+
+#endif
+
+}  // namespace words
+}  // namespace gs

@@ -109,6 +109,11 @@ class Engine(Locked):
         return self._backend.name
 
     @property
+    def device(self) -> str:
+        """The GPU, or the compiler and thread count, in a few words."""
+        return self._backend.describe()
+
+    @property
     def xp(self) -> Any:
         """The module of the arrays that are returned: `cupy` or `numpy`."""
         return self._backend.xp

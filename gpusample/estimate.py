@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -46,6 +47,17 @@ class Estimate:
 
     def __repr__(self) -> str:
         return f"Estimate(value={self.value!r}, stderr={self.stderr:.3g}, n={self.n})"
+
+
+def summarise(terms: Any) -> tuple[float, ...]:
+    """The fields of an estimate from these terms."""
+    with np.errstate(all="ignore"):
+        work = np.subtract(terms, terms[0], dtype=np.float64)
+        offset = work.mean()
+        work -= offset
+        square = np.einsum("i,i", work, work)
+        size = np.abs(terms, out=work, dtype=np.float64).sum()
+        return len(terms), float(terms[0]) + offset, square, size, float(terms.min()), float(terms.max())
 
 
 def combine(rows: Floats | Iterable[tuple[float, ...]]) -> Estimate:

@@ -103,17 +103,23 @@ class Estimators(Engine):
     def _moments(self, program: Program, n: int) -> Estimate:
         return combine(combine(self._backend.moments(call)).row() for call in self._calls(program, n))
 
-    def _average(
-        self, f: FunctionLike | Function, dist: Any, n: Any, dtype: Any, weighted: bool, whole: bool = True
-    ) -> Estimate:
+    def shard(self, dist: Distribution, n: int, f: FunctionLike | Function, dtype: Any, weighted: bool) -> Estimate:
+        """`expect`, or if `weighted` then `integrate`, without the warnings that only make sense for a whole run."""
         law, count = single_law(dist), term_count(n)
         program = _term_program(as_integrand(f, law), law, real_type(dtype), weighted)
         with self._lock:
             estimate = self._moments(program, count)
-            if whole:
-                vet(estimate)
             self._position += count
         return estimate
+
+    def _average(self, f: FunctionLike, dist: Distribution, n: int, dtype: Any, weighted: bool) -> Estimate:
+        with self._lock:
+            start = self._position
+            try:
+                return vet(self.shard(dist, n, f, dtype, weighted))
+            except BaseException:
+                self._position = start
+                raise
 
     def expect(self, f: FunctionLike, dist: Distribution, n: int, *, dtype: Any = "float64") -> Estimate:
         """The average of `f`, a formula or a function, over `n` samples of `dist`.

@@ -1,7 +1,6 @@
 """The `cpu` backend: the GPU's own C++, in SIMD registers, on several threads."""
 
 import ctypes
-import os
 import threading
 from collections.abc import Callable
 from functools import cache, lru_cache
@@ -12,8 +11,8 @@ from numpy.typing import NDArray
 
 from gpusample.arrays import Array, Floats, asnumpy
 from gpusample.backends.base import MOMENT_FIELDS, SPAN, Call
-from gpusample.backends.kernel_cache import load
 from gpusample.backends.compiler import Compiler, candidates
+from gpusample.backends.kernel_cache import load
 from gpusample.backends.numpy_backend import NumpyBackend
 from gpusample.backends.source import STATUS_FIELDS, expand, kernel_source, pack_arguments, pack_call
 from gpusample.backends.threads import share
@@ -23,13 +22,14 @@ from gpusample.program.code import F32, F64, Code, Table
 _ADDRESS, _SIZE = ctypes.c_void_p, ctypes.c_int64
 _PROBE = 'static_assert(__cplusplus >= 201703L, "needs C++17");\n#include "cpu/vector.h"\n'
 _GRAIN = 4096
+_LONG = 150  # steps; a longer program gains little from more lanes, and takes twice as long to build
 
 
 def cpu_source(code: Code, loop: str) -> str:
     """The whole source of a kernel, with the lane count and mask width that suit its code."""
     types = [step.type for step in code.instructions]
     mask = "int32" if types.count(F32) > types.count(F64) and loop != "tally_moments" else "int64"
-    lanes = os.environ.get("GS_LANES", 16)
+    lanes = 16 if len(types) < _LONG else 8
     return f"#define GS_LANES {lanes}\n#define GS_MASK {mask}\n{kernel_source(code, loop, 'cpu')}"
 
 

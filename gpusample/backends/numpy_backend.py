@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpusample.arrays import Array, Floats
-from gpusample.backends.base import MOMENT_FIELDS, SPAN, Backend, Call
+from gpusample.backends.base import SPAN, Backend, Call
+from gpusample.estimate import summarise
 from gpusample.program.code import DTYPES
 from gpusample.program.interpret import Interpreter
 
@@ -31,13 +32,7 @@ class NumpyBackend(Backend):
         Interpreter(*call).fill(0, np.asarray(out))
 
     def moments(self, call: Call) -> Floats:
-        rows = []
-        with np.errstate(all="ignore"):
-            for values in _batches(call, SPAN):
-                mean = values[0] + np.mean(values - values[0])
-                square = np.sum((values - mean) ** 2)
-                rows.append((len(values), mean, square, np.sum(abs(values)), values.min(), values.max()))
-        return np.array(rows, np.float64).reshape(-1, MOMENT_FIELDS)
+        return np.array([summarise(values) for values in _batches(call, SPAN)], np.float64)
 
     def count_bins(self, call: Call, bins: int) -> NDArray[np.int64]:
         counts = np.zeros(bins, np.int64)

@@ -81,6 +81,6 @@ class Affine(Distribution):
         return self.scale * self.base.mean() + self.shift
 
     def restrict(self, low: float, high: float) -> Distribution:
-        if self._arrays:
+        if self.array_parameters:
             raise self._lacks("truncation, as its scale or shift is an array", "Truncate the law first.")
         return self.evolve(base=self.base.truncate(*sorted(float(self._origin(end)) for end in (low, high))))

@@ -43,6 +43,7 @@ class Distribution:
     integer: bool = False  # samples are int64
     event_shape: Shape = ()  # (d,) for a vector law
     integral: Any = 1.0  # the mass of the density as it was given
+    array_parameters: tuple[str, ...] = ()  # the names of those that were given as arrays
     __array_ufunc__ = None  # so that `array * law` is left to the law
 
     # ---- Hooks
@@ -177,7 +178,7 @@ class Distribution:
     @cached_property
     def batch_shape(self) -> Shape:
         """The shape to which the array parameters broadcast; () if there are none."""
-        shapes = [rules(type(self))[name].shape(getattr(self, name)) for name in self._arrays]
+        shapes = [self.parameter_shape(name) for name in self.array_parameters]
         shapes += {part.batch_shape for part in self.parts()}
         try:
             return np.broadcast_shapes(*shapes) if shapes else ()
@@ -207,9 +208,18 @@ class Distribution:
     def programs(self) -> dict[Any, Any]:
         """A place to keep traced programs. Built-in laws with equal scalar parameters share one."""
         declared = getattr(self, "__dataclass_fields__", None)
-        if declared is None or self._arrays or self.parts() or not type(self).__module__.startswith("gpusample."):
+        if (
+            declared is None
+            or self.array_parameters
+            or self.parts()
+            or not type(self).__module__.startswith("gpusample.")
+        ):
             return {}
         return _shared_programs((type(self), *[getattr(self, name) for name in declared]))
+
+    def parameter_shape(self, name: str) -> Shape:
+        """The shape of the samples that an array parameter is for."""
+        return rules(type(self))[name].shape(getattr(self, name))
 
     def covers(self, box: Sequence[Limits]) -> bool:
         """Whether the limits of each coordinate include those in `box`."""
@@ -223,8 +233,6 @@ class Distribution:
 
     # ---- Machinery
 
-    _arrays: tuple[str, ...] = ()
-
     def __post_init__(self) -> None:
         values, arrays = vars(self), []
         for name, rule in rules(type(self)).items():
@@ -232,7 +240,7 @@ class Distribution:
             if type(stored) is not np.float64 and is_array(stored):
                 arrays.append(name)
         if arrays:
-            values["_arrays"] = tuple(arrays)
+            values["array_parameters"] = tuple(arrays)
         if arrays or self.parts():
             _ = self.batch_shape
         if type(self).constraints is not Distribution.constraints and not self._on_device():
@@ -250,14 +258,14 @@ class Distribution:
         return str(rows[np.unravel_index(np.argmin(holds), np.shape(holds))].tolist())
 
     def _on_device(self) -> bool:
-        return any(on_device(getattr(self, name)) for name in self._arrays)
+        return any(on_device(getattr(self, name)) for name in self.array_parameters)
 
     def bind(self: Law, tape: Tape, real: str) -> tuple[Law, Any]:
         """A copy whose arrays are traced values, and the condition that device elements are valid, or None."""
-        if not self._arrays:
+        if not self.array_parameters:
             return self, None
         traced, conditions = {}, []
-        for name in self._arrays:
+        for name in self.array_parameters:
             rule, array = rules(type(self))[name], getattr(self, name)
             values = [v.astype(I64 if rule.whole else real) for v in tape.per_sample(array, rule.length is not None)]
             traced[name] = values[0] if rule.length is None else tuple(values)
@@ -267,7 +275,9 @@ class Distribution:
             return law, None
         valid = reduce(operator.and_, conditions + [holds for holds, _, _ in law.constraints()])
         if self.integer:
-            message = f"{type(self).__name__} has a bad element in {' or '.join(self._arrays)}, for sample {{:.0f}}."
+            message = (
+                f"{type(self).__name__} has a bad element in {' or '.join(self.array_parameters)}, for sample {{:.0f}}."
+            )
             tape.check(
                 valid, message + " Copy the array to the host to have it named.", tape.add("element", I64, (), 0)
             )
@@ -307,9 +317,7 @@ class Distribution:
                 inside &= floor(value) == value
             known = (value == value) & known
             safe.append(clamp(value, low, high))
-        return where(
-            inside, self.density(safe if self.event_shape else safe[0]), where(known, 0 * is_finite(point[0]), math.nan)
-        )
+        return where(inside, self.density(safe if self.event_shape else safe[0]), where(known, 0.0, math.nan))
 
     def _cdf(self, x: Expr) -> Value:
         low, high = self.limits()

@@ -10,14 +10,11 @@ from gpusample.program.maths import (
     Value,
     erfc,
     excess_log,
-    exp,
     expm1,
-    lesser,
     log,
     log1p,
     scipy_special,
     sqrt,
-    where,
     within,
 )
 from gpusample.program.tape import Expr

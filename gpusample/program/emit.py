@@ -79,7 +79,12 @@ def _first_blocks(code: Code) -> tuple[list[int], list[int]]:
     blocks, depth = [], 0
     for number, step in enumerate(code.instructions):
         depth += (step.op in ("when", "repeat")) - (step.op in ("end", "until"))
-        if depth or step.type == VOID or step.op == "variable" or not all(operand in needs for operand in step.operands):
+        if (
+            depth
+            or step.type == VOID
+            or step.op == "variable"
+            or not all(operand in needs for operand in step.operands)
+        ):
             continue
         if step.op == "philox":
             blocks.append(number)

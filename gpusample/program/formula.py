@@ -66,7 +66,7 @@ class _Parser:
     def __init__(self, text: str, dimensions: int, alias: str) -> None:
         self.text = text
         self.variables = dict(zip("xyz", range(dimensions), strict=False)) | {f"x{i}": i for i in range(dimensions)}
-        self.variables.setdefault(alias, 0)
+        self.variables |= {alias: 0} if dimensions else {}
         found = [_Token(str(m.lastgroup), m[str(m.lastgroup)], m.start()) for m in _TOKEN.finditer(text)]
         self.tokens = [_Token("end", "", len(text)), *reversed(found)]
         self.steps: list[Step] = []

@@ -66,7 +66,7 @@ class Expr(Operand):
         if name == "power" and type(operands[1]) is int and operands[1] == 2:
             name, operands = "multiply", (self, self)
         wanted = common_type(operands)
-        if name not in _ON_INTEGERS and wanted != F32:
+        if (name not in _ON_INTEGERS and wanted != F32) or (wanted == BOOL and name not in BITWISE):
             wanted = F64
         working = F64 if wanted == F32 and name not in _IN_FLOAT32 else wanted
         values = [self.tape.value(operand, working) for operand in operands]
@@ -185,7 +185,9 @@ class Tape:
         if width == 1:
             return [self.add("look_up", table.type, [number], (slot, 1, 0))]
         size, rows = 16 // table.rows.itemsize, self.add("rows", SEVERAL, [number], (slot, width))
-        return [self.add("chunk", SEVERAL, [rows], i - i % size).column(i % size, table.type) for i in range(table.columns)]
+        return [
+            self.add("chunk", SEVERAL, [rows], i - i % size).column(i % size, table.type) for i in range(table.columns)
+        ]
 
     def per_sample(self, array: Array, vector: bool = False) -> list[Expr]:
         """Each sample's element of an array that broadcasts to the call's shape; or its last axis, if `vector`."""

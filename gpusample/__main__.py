@@ -1,0 +1,5 @@
+"""`python -m gpusample`."""
+
+from gpusample.cli.main import main
+
+raise SystemExit(main())

@@ -1,0 +1,1 @@
+"""Speed measurements beside other libraries, shared by `gpusample bench` and bench/."""

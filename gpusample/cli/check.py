@@ -1,0 +1,35 @@
+"""Test a law's samples for fit and for lag-1 correlation. The status is 1 if a test fails.
+
+examples:
+  gpusample check --pdf "x**2 * exp(-x)" --domain 0 inf --plot fit.png
+  gpusample check normal method=clt -n 1e7
+"""
+
+import argparse
+import dataclasses
+
+import gpusample as gs
+from gpusample.checking import check_with
+from gpusample.cli import options, plots, terminal
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    options.add_run(parser, "1e6")
+    options.add_report(parser, "the histogram against the density, and a lag plot")
+    options.add_law(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    law, rng = options.law_from(arguments), options.generator_from(arguments)
+    figure = arguments.plot and plots.new_figure(arguments.plot)
+    report = check_with(rng, law, arguments.n, arguments.dtype)
+    if arguments.json:
+        terminal.print_json(dataclasses.asdict(report) | {"passed": report.passed})
+    else:
+        print(report)
+    if figure:
+        rng.position = 0
+        values = gs.asnumpy(rng.sample(law, min(arguments.n, 1 << 22), dtype=arguments.dtype))
+        plots.draw_samples(figure, law, values, arguments.table or repr(law))
+        plots.save(figure, arguments.plot)
+    return 0 if report.passed else 1

@@ -1,0 +1,157 @@
+"""Sampling and estimators across a Dask cluster. Needs the `dask` extra.
+
+Each task seeks to its own position, so results do not depend on the chunks, on which worker runs a task, or on
+how often it is run. With backend="auto" a worker uses its GPU if it has one.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpusample.arrays import Floats, Shape, as_shape, asnumpy, whole_number
+from gpusample.distributions.base import Distribution, require_law
+from gpusample.engine import require_fit, require_size
+from gpusample.errors import UnsupportedError
+from gpusample.estimate import Estimate
+from gpusample.estimators import as_integrand, single_law, term_count, vet
+from gpusample.generator import Generator
+from gpusample.program.code import DTYPES, I64
+from gpusample.program.function import FunctionLike
+from gpusample.program.sampler import real_type
+from gpusample.seeding import resolve_seed
+
+try:
+    import dask
+    import dask.array
+except ImportError as error:
+    raise ImportError("gpusample.dask needs Dask. Install gpusample's `dask` extra.") from error
+
+_SHARD = 1 << 26
+
+
+def _generator(seed: int, position: int, backend: str) -> Generator:
+    rng = Generator(seed, backend=backend, threads=1)  # Dask runs a task on each core already
+    rng.position = position
+    return rng
+
+
+def _cut(law: Distribution, shape: Shape, index: tuple[Any, ...]) -> Distribution:
+    """The law for the samples at `index` of an array of that shape."""
+    arrays = {name: asnumpy(getattr(law, name)) for name in law.array_parameters}
+    tails = {name: array.shape[len(law.parameter_shape(name)) :] for name, array in arrays.items()}
+    return law.evolve(**{name: np.broadcast_to(array, shape + tails[name])[index] for name, array in arrays.items()})
+
+
+def _block(law: Distribution, shape: Shape, seed: int, backend: str, dtype: Any, block_info: Any) -> Any:
+    """One chunk, as runs of consecutive samples: a single run if only the first axis is split."""
+    spans, rng = block_info[None]["array-location"][: len(shape)], _generator(seed, 0, backend)
+    out = rng.xp.empty(block_info[None]["chunk-shape"], block_info[None]["dtype"])
+    axis = max([0] + [i for i, (start, stop) in enumerate(spans) if stop - start != shape[i]])
+    for place in np.ndindex(*out.shape[:axis]):
+        corner = [start + offset for (start, _), offset in zip(spans, place + (0,) * len(shape), strict=False)]
+        rng.position = sum(at * math.prod(shape[i + 1 :]) for i, at in enumerate(corner))
+        part = _cut(law, shape, (*corner[:axis], slice(*spans[axis]))) if law.batch_shape else law
+        rng.sample(part, dtype=dtype, out=out[(*place, ...)])
+    return out if backend == "cuda" else asnumpy(out)
+
+
+def sample(
+    dist: Distribution,
+    size: Any,
+    *,
+    seed: int | None = None,
+    chunks: Any = "auto",
+    dtype: Any = "float64",
+    backend: str = "auto",
+) -> Any:
+    """A lazy array equal to `Generator(seed).sample(dist, size)`. Its chunks are CuPy arrays only with backend="cuda"."""
+    law, shape, real = require_law("dist", dist), as_shape(size), real_type(dtype)
+    require_fit(law, shape)
+    require_size(math.prod(shape))
+    if any(part.batch_shape for part in law.parts()):
+        raise UnsupportedError(
+            "A law within dist has array parameters, which cannot be split. Use map_blocks and position."
+        )
+    kind = DTYPES[I64 if law.integer else real]
+    grid = dask.array.core.normalize_chunks(chunks, shape, dtype=kind) + tuple((length,) for length in law.event_shape)
+    meta = (Generator(0, backend="cuda").xp if backend == "cuda" else np).empty((0,) * len(grid), kind)
+    arguments = (dask.delayed(law, traverse=False), shape, resolve_seed(seed), backend, dtype)
+    return dask.array.map_blocks(_block, *arguments, chunks=grid, dtype=kind, meta=meta)
+
+
+def _shards(
+    task: Callable[..., Any], law: Distribution, n: int, seed: int, chunks: Any, backend: str, *more: Any
+) -> Any:
+    step, shared = whole_number("chunks", chunks, 1), dask.delayed(law, traverse=False)
+    generator, run = dask.delayed(_run_shard), dask.delayed(task, traverse=False)
+    return dask.compute(
+        *(generator(run, seed, begin, backend, shared, min(step, n - begin), *more) for begin in range(0, n, step))
+    )
+
+
+def _run_shard(task: Callable[..., Any], seed: int, position: int, backend: str, *arguments: Any) -> Any:
+    return task(_generator(seed, position, backend), *arguments)
+
+
+def _average(
+    f: FunctionLike, dist: Any, n: Any, seed: Any, chunks: Any, dtype: Any, backend: str, weighted: bool
+) -> Estimate:
+    law = single_law(dist)
+    options = (as_integrand(f, law), dtype, weighted)
+    first, *others = _shards(Generator.shard, law, term_count(n), resolve_seed(seed), chunks, backend, *options)
+    return first.merge(*others)  # type: ignore[no-any-return]
+
+
+def expect(
+    f: FunctionLike,
+    dist: Distribution,
+    n: int,
+    *,
+    seed: int | None = None,
+    chunks: int = _SHARD,
+    dtype: Any = "float64",
+    backend: str = "auto",
+) -> Estimate:
+    """`Generator(seed).expect`, computed now in shards of `chunks` samples. Equal to it up to rounding."""
+    return vet(_average(f, dist, n, seed, chunks, dtype, backend, weighted=False))
+
+
+def integrate(
+    f: FunctionLike,
+    dist: Distribution,
+    n: int,
+    *,
+    seed: int | None = None,
+    chunks: int = _SHARD,
+    dtype: Any = "float64",
+    backend: str = "auto",
+) -> Estimate:
+    """`Generator(seed).integrate`, computed now in shards of `chunks` samples. Equal to it up to rounding."""
+    return vet(_average(f, dist, n, seed, chunks, dtype, backend, weighted=True))
+
+
+def _count(rng: Generator, law: Distribution, n: int, bins: Any, range: Any, dtype: Any) -> Any:
+    return rng.histogram(law, n, bins, range, dtype=dtype)
+
+
+def histogram(
+    dist: Distribution,
+    n: int,
+    bins: Any = 10,
+    range: Any = None,
+    *,
+    seed: int | None = None,
+    chunks: int = _SHARD,
+    dtype: Any = "float64",
+    backend: str = "auto",
+) -> tuple[NDArray[np.int64], Floats]:
+    """`Generator(seed).histogram`, computed now in shards of `chunks` samples. The counts are identical."""
+    law, count, seed = single_law(dist), term_count(n), resolve_seed(seed)
+    if range is None and np.ndim(bins) == 0:
+        extremes = _average("x", law, count, seed, chunks, dtype, backend, weighted=False)
+        range = (extremes.least, extremes.most)
+    parts = _shards(_count, law, count, seed, chunks, backend, bins, range, dtype)
+    return sum(counts for counts, _ in parts), parts[0][1]

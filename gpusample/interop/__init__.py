@@ -1,0 +1,1 @@
+"""Laws made from other libraries' objects, without importing those libraries."""

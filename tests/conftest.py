@@ -1,0 +1,129 @@
+"""Chooses where CUDA tests run, and provides the backends."""
+
+import os
+import subprocess
+import sys
+from functools import cache
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+import gpusample as gs
+from tests.virtual_gpu import hook
+
+ROOT = Path(__file__).parents[1]
+os.environ.setdefault("GPUSAMPLE_CACHE_DIR", str(ROOT / "build" / "kernels"))
+os.environ.pop("GPUSAMPLE_BACKEND", None)
+
+settings.register_profile(
+    "quick", max_examples=60, derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.register_profile("long", settings.get_profile("quick"), max_examples=30_000, derandomize=False)
+settings.load_profile("quick")
+
+
+def _choose_gpu():
+    """ "real", "virtual", or why there is neither. Asked in another process, since the hook must precede CuPy."""
+    probe = "import cupy; assert cupy.cuda.runtime.getDeviceCount()"
+    if subprocess.run([sys.executable, "-c", probe], capture_output=True).returncode == 0:
+        return "real"
+    return hook.obstacle() or "virtual"
+
+
+GPU = os.environ.get("GPUSAMPLE_TEST_GPU") or _choose_gpu()
+os.environ["GPUSAMPLE_TEST_GPU"] = GPU
+if GPU == "virtual":
+    hook.install()
+
+
+def pytest_addoption(parser):
+    parser.addoption(
+        "--require-cuda", action="store_true", help="fail, instead of skipping, where cuda or cpu cannot run"
+    )
+
+
+def pytest_report_header():
+    if GPU == "real":
+        return f"cuda tests: on a real GPU, {gs.Generator(backend='cuda').device}"
+    return "cuda tests: on the virtual GPU" if GPU == "virtual" else f"cuda tests: skipped, as {GPU}"
+
+
+@cache
+def _obstacle(name):
+    if name == "cuda":
+        return None if GPU in ("real", "virtual") else GPU
+    try:
+        gs.Generator(backend=name)
+    except gs.BackendError as error:
+        return str(error)
+    return None
+
+
+@pytest.fixture
+def need(request):
+    """Call it with a backend's name, to skip the test where that backend cannot run."""
+
+    def require(name):
+        if obstacle := _obstacle(name):
+            (pytest.fail if request.config.getoption("--require-cuda") else pytest.skip)(
+                f"no {name} backend: {obstacle}"
+            )
+        return name
+
+    return require
+
+
+@pytest.fixture(params=["numpy", "cpu", "cuda"])
+def backend(request, need):
+    return need(request.param)
+
+
+@pytest.fixture(params=["float32", "float64"])
+def dtype(request):
+    return request.param
+
+
+@pytest.fixture
+def rng(backend):
+    return gs.Generator(1, backend=backend)
+
+
+@pytest.fixture
+def fast():
+    """The quickest backend that runs on the host."""
+    return "numpy" if _obstacle("cpu") else "cpu"
+
+
+@pytest.fixture
+def cupy(need):
+    need("cuda")
+    import cupy
+
+    return cupy
+
+
+@pytest.fixture
+def virtual(cupy):
+    """The virtual GPU's counters."""
+    if GPU != "virtual":
+        pytest.skip("it needs the virtual GPU's counters and checks")
+    return hook
+
+
+@pytest.fixture
+def data():
+    """The folder of public data files, which are not part of the project."""
+    folder = Path(os.environ.get("GPUSAMPLE_TEST_DATA", ROOT.parent / "shared" / "data"))
+    if not folder.is_dir():
+        pytest.skip("the public data files are absent; point GPUSAMPLE_TEST_DATA at them")
+    return folder
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_call():
+    """An error inside the virtual GPU fails the test that caused it."""
+    try:
+        return (yield)
+    finally:
+        hook.raise_errors()

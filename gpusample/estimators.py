@@ -46,7 +46,7 @@ def _term_program(f: Function, law: Distribution, real: str, weighted: bool) -> 
         point = law.sample_from(random)
         term, name = f(*point), f.describe()
         if weighted:
-            term, name = where(term == 0, 0, term / law.pdf(point if law.event_shape else point[0])), name + " / pdf"
+            term, name = where(term == 0, 0, term / law.density_at_own(point)), name + " / pdf"
         random.check(
             is_finite(term), name + " = {}, but it must be finite. Correct it, or truncate dist.", *point[:12], term
         )

@@ -88,6 +88,8 @@ class NumpyMethods(Engine):
         if kind.kind not in "iub":
             raise TypeError(f"dtype={dtype!r} is not an integer type. Use one such as np.int64.")
         low, high = (0, low) if high is None else (low, high)
+        if dtype is np.int64 and size is not None and type(low) is type(high) is int and high < 2**63:
+            return self.sample(_scalar_law(counts.Integers, low, high, bool(endpoint)), size)
         first, last = _bound_for_dtype("low", low, kind, 0), _bound_for_dtype("high", high, kind, int(not endpoint))
         if not on_device(first) and not on_device(last):
             require(first <= last, "high", asnumpy(high), "at least low" if endpoint else "above low")

@@ -11,7 +11,7 @@ from gpusample.backends.base import Backend, Call
 from gpusample.distributions.base import Distribution, require_law
 from gpusample.distributions.biased import Biased
 from gpusample.engine import Locked, prepare_output, require_fit
-from gpusample.program.code import DTYPES, F64, I64, SEVERAL, U64
+from gpusample.program.code import DTYPES, F64, I64, SEVERAL, U64, Program
 from gpusample.program.draws import Draws
 from gpusample.program.host_random import Key
 from gpusample.program.layout import Tag
@@ -122,12 +122,12 @@ class Streams(Locked):
         array = self._backend.xp.asarray(asnumpy(mask) if self._backend.xp is np else mask)
         if array.dtype != np.bool_ or array.shape != (len(self),):
             raise ValueError(f"mask is {array.dtype} of shape {array.shape}, but it must be {len(self)} bools.")
-        return array
+        return self._backend.xp.ascontiguousarray(array)
 
-    def _draw(self, draw: Draw, real: str, out: Array, mask: Array, keep: bool, tag: Tag = Tag.PARTICLE) -> None:
-        """Fill `out` and count the draw. Where the mask is false, `keep` the old value or write a missing one."""
+    def _program(self, draw: Draw, real: str, out: Array, mask: Array, keep: bool, tag: Tag) -> Program:
+        """Its first buffers are the counts, the ids and the mask, and its first constant is the common count."""
         type = {np.dtype(np.uint64): U64, np.dtype(np.int64): I64}.get(out.dtype, real)
-        width = out.size // max(len(self), 1)
+        width = out.size // len(self)
 
         def per_particle(random: Draws) -> Sequence[Expr]:
             tape = random.tape
@@ -142,16 +142,30 @@ class Streams(Locked):
             (chosen,) = tape.per_sample(mask)
             return random.switch([type] * width, [(chosen, lambda: draw(random)), (~chosen, idle)])
 
-        with self._lock:
-            if self._most >= MAX_DRAWS and len(self) and int(self.counts.max()) >= MAX_DRAWS:
-                raise ValueError(f"A particle has made {MAX_DRAWS} draws, the limit. Continue it under a new id.")
-            if len(self):
-                self._backend.fill(Call(trace(per_particle, real, (len(self),), tag), self._key, 0, len(self)), out)
-            if mask is None:
-                self._common += 1
-            else:
-                self._counts = self._counts + mask
-            self._most += 1
+        return trace(per_particle, real, (len(self),), tag)
+
+    def _draw(self, law: Distribution | None, real: str, out: Array, mask: Array, keep: bool) -> None:
+        """Fill `out` with a law's samples, or with secondaries' ids, and count the draw.
+
+        Where the mask is false, `keep` the old value or write a missing one.
+        """
+        own, keep = [self._counts, self._ids, *[mask] * (mask is not None)], keep and mask is not None
+        kept, key = {} if law is None or law.batch_shape or keep else law.programs, ("streams", real, len(own))
+        if self._most >= MAX_DRAWS and len(self) and int(self.counts.max()) >= MAX_DRAWS:
+            raise ValueError(f"A particle has made {MAX_DRAWS} draws, the limit. Continue it under a new id.")
+        if len(self):
+            if key not in kept:
+                draw, tag = (law.sample_from, Tag.PARTICLE) if law else (secondary_id, Tag.SECONDARY)
+                traced = self._program(draw, real, out, mask, keep, tag)
+                kept[key] = (traced.code, traced.constants[1:], traced.buffers[len(own) :])
+            code, constants, buffers = kept[key]
+            program = Program(code, [self._common, *constants], own + buffers)
+            self._backend.fill(Call(program, self._key, 0, len(self)), out)
+        if mask is None:
+            self._common += 1
+        else:
+            self._counts = self._counts + mask
+        self._most += 1
 
     def sample(self, dist: Distribution, *, mask: Any = None, dtype: Any = "float64", out: Any = None) -> Array:
         """One sample for each particle. Array parameters have one value for each.
@@ -162,7 +176,8 @@ class Streams(Locked):
         law, real = require_law("dist", dist), real_type(dtype)
         require_fit(law, (len(self),))
         result = prepare_output(self._backend, out, (len(self), *law.event_shape), DTYPES[I64 if law.integer else real])
-        self._draw(law.sample_from, real, result, None if mask is None else self._mask(mask), keep=out is not None)
+        with self._lock:
+            self._draw(law, real, result, None if mask is None else self._mask(mask), keep=out is not None)
         return result
 
     def biased(self, target: Distribution, proposal: Distribution, **options: Any) -> tuple[Array, Array]:
@@ -177,9 +192,10 @@ class Streams(Locked):
         """
         xp, chosen = self._backend.xp, None if mask is None else self._mask(mask)
         ids = xp.empty(len(self), np.uint64)
-        self._draw(secondary_id, F64, ids, chosen, keep=False, tag=Tag.SECONDARY)
+        with self._lock:
+            self._draw(None, F64, ids, chosen, keep=False)
         if chosen is not None:
-            (ids,) = self._backend.compact(xp.ascontiguousarray(chosen), [ids])
+            (ids,) = self._backend.compact(chosen, [ids])
         return Streams(self._backend, self._key, ids, xp.zeros(len(ids), np.uint32))
 
     @property

@@ -32,6 +32,7 @@ struct Context {
     u64 index;    // of the group, in the generator's sequence
     i64 first;    // the group's first sample, counted from the start of the call
     u64 attempt;
+    int64 dense = -1;  // on a CPU, lane 0's `first` if the lanes hold consecutive groups that are all within the call
 
     // A group may overhang either end of the call.
     GS_FN Mask covers(int slot) const { return to_u64(first + int64(slot)) < u64(call.count); }

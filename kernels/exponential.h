@@ -153,7 +153,8 @@ GS_FN f64 cbrt(f64 x) {
 }
 GS_FN f64 hypot(f64 x, f64 y) {
     f64 large = maximum(abs(x), abs(y)), ratio = minimum(abs(x), abs(y)) / large;
-    return select((large > 0.0) & (large < infinity<f64>()), large * sqrt(fma(ratio, ratio, 1.0)), large);
+    f64 length = select(large > 0.0, large * sqrt(fma(ratio, ratio, 1.0)), large);
+    return select((abs(x) == infinity<f64>()) | (abs(y) == infinity<f64>()), infinity<f64>(), length);
 }
 GS_FN f64 cosh(f64 x) {
     Mask large = abs(x) > 700.0;

@@ -1,6 +1,6 @@
 // Table look-ups. A table is row-major with WIDTH columns; `first` points at the wanted column of row 0.
 #pragma once
-#include "lanes.h"
+#include "context.h"
 
 namespace gs {
 
@@ -29,6 +29,11 @@ template <int WIDTH, class T, class Row> GS_FN Rows<T> find_rows(const T* table,
     return {table + int64(row) * WIDTH};
 }
 
+// Each sample's own row of an array with one for every sample of the call.
+template <int WIDTH, int GROUP, class T> GS_FN Lanes<T> look_up_own(const T* first, const Context& at, int slot) {
+    return look_up<WIDTH>(first, at.element(slot));
+}
+
 template <class Row> GS_FN Mask look_up_flag(const uint8* flags, Row row) { return flags[row] != 0; }
 
 #else
@@ -46,6 +51,19 @@ GS_FN Lanes<T> gather_parts(const S* first, const Spilled<Row>& rows, const Pack
 
 template <int WIDTH, class T, class Row, int... P> GS_FN Lanes<T> look_up(const T* first, const Pack<Row, P...>& row) {
     return gather_parts<WIDTH>(first, Spilled<Row>(row), (Lanes<T>*)nullptr);
+}
+
+template <int STRIDE, class T, int... I> GS_FN Vector<T> strided(const T* first, const Pack<T, I...>*) {
+    return Vector<T>{first[I * STRIDE]...};
+}
+template <int STRIDE, class T, int... P> GS_FN Lanes<T> strided_parts(const T* first, const Pack<T, P...>*) {
+    constexpr int N = VECTOR_BYTES / sizeof(T);
+    if constexpr (STRIDE == 1) return Lanes<T>::load(first);
+    else return {strided<STRIDE>(first + P * N * STRIDE, (typename PackOf<T, N>::type*)nullptr)...};
+}
+template <int WIDTH, int GROUP, class T> GS_FN Lanes<T> look_up_own(const T* first, const Context& at, int slot) {
+    if (at.dense < 0) return look_up<WIDTH>(first, at.element(slot));
+    return strided_parts<WIDTH * GROUP>(first + (at.dense + slot) * WIDTH, (Lanes<T>*)nullptr);
 }
 
 template <class T, class Row> struct Rows {

@@ -20,8 +20,8 @@ _FLAGS = (
     "-std=c++17 -O2 -fPIC -shared -ffp-contract=off -fno-math-errno -fwrapv -fno-strict-aliasing -fno-exceptions "
     "-fno-rtti -fno-threadsafe-statics -fvisibility=hidden -w"
 )
-# GCC would otherwise undo the interleaving of a value's registers, and spend time vectorising vectors.
-_GCC_FLAGS = "-fno-tree-ter -fno-tree-vectorize"
+# The first keeps a value's registers interleaved. The others drop passes that cost a quarter of the build and gain nothing.
+_GCC_FLAGS = "-fno-tree-ter -fno-tree-vectorize -fno-tree-dse -fno-tree-pre -fno-gcse -fno-tree-vrp -fno-code-hoisting"
 
 
 class Compiler(NamedTuple):

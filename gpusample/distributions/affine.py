@@ -19,7 +19,7 @@ class Affine(Distribution):
     """scale * x + shift, for x from `base`. An integer law stays one if both are integers."""
 
     base: Distribution
-    scale: Parameter = parameter(lambda x: is_finite(x) & (x != 0), "finite and not zero")
+    scale: Parameter = parameter(lambda x: is_finite(x) & (x != 0), "finite and not zero", interval=False)
     shift: Parameter = finite()
 
     def __post_init__(self) -> None:

@@ -206,16 +206,13 @@ class Distribution:
 
     @cached_property
     def programs(self) -> dict[Any, Any]:
-        """A place to keep traced programs. Built-in laws with equal scalar parameters share one."""
-        declared = getattr(self, "__dataclass_fields__", None)
-        if (
-            declared is None
-            or self.array_parameters
-            or self.parts()
-            or not type(self).__module__.startswith("gpusample.")
-        ):
-            return {}
-        return _shared_programs((type(self), *[getattr(self, name) for name in declared]))
+        """A place to keep traced programs."""
+        return {}
+
+    def density_at_own(self, point: list[Expr]) -> Value:
+        """`pdf` at a traced sample of this very law, which has no array parameters. It needs no range guards."""
+        x = [value.astype(F64) for value in point] if self.event_shape else point[0].astype(F64)
+        return self.density(x) if type(self)._pdf is Distribution._pdf else self.pdf(x)
 
     def parameter_shape(self, name: str) -> Shape:
         """The shape of the samples that an array parameter is for."""
@@ -243,6 +240,10 @@ class Distribution:
             values["array_parameters"] = tuple(arrays)
         if arrays or self.parts():
             _ = self.batch_shape
+        else:
+            values["batch_shape"] = ()
+            if type(self).__module__.startswith("gpusample."):  # equal parameters then mean an equal program
+                values["programs"] = _shared_programs((type(self), *values.values()))
         if type(self).constraints is not Distribution.constraints and not self._on_device():
             with np.errstate(all="ignore"):
                 for holds, name, wanted in self.constraints():

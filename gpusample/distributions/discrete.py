@@ -145,13 +145,13 @@ class Categorical(Distribution):
     discrete = True
 
     def __post_init__(self) -> None:
-        if (count := np.shape(self.weights)[-1:]) > (MAX_ROW_LENGTH,):
-            raise ValueError(f"A row has {count[0]} weights; the limit is {MAX_ROW_LENGTH}. Choose in two stages.")
+        count = (np.shape(self.weights) or (0,))[-1]
+        if count > MAX_ROW_LENGTH:
+            raise ValueError(f"A row has {count} weights; the limit is {MAX_ROW_LENGTH}. Choose in two stages.")
+        values = None if self.values is None else _outcomes(self.values, count)
+        integer = values is None or values.dtype.kind == "i"
+        vars(self).update(values=None if values is None else tuple(values), integer=integer)
         super().__post_init__()
-        values = None if self.values is None else _outcomes(self.values, count[0])
-        vars(self).update(
-            values=None if values is None else tuple(values), integer=values is None or values.dtype.kind == "i"
-        )
 
     def _sums(self) -> list[Value]:
         return list(accumulate(coordinates(self.weights)))

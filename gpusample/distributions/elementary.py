@@ -15,6 +15,7 @@ from gpusample.program.maths import (
     erfc,
     exp,
     expm1,
+    fma,
     greater,
     inward,
     is_finite,
@@ -102,7 +103,7 @@ class Exponential(Distribution):
         return HALF_LINE
 
     def log_density(self, x: Value) -> Value:
-        return -x / self.scale - log(self.scale)
+        return fma(x, -1 / self.scale, -log(self.scale))
 
     def cumulative(self, x: Expr) -> Value:
         return -expm1(-x / self.scale)

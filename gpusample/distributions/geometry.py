@@ -93,7 +93,8 @@ class Rotated(Distribution):
         super().__post_init__()
 
     def constraints(self) -> Iterator[Constraint]:
-        length = _square_length(coordinates(self.direction))
+        vector = self.direction
+        length = np.einsum("...i,...i", vector, vector) if isinstance(vector, np.ndarray) else _square_length(vector)
         yield (length > 1e-30) & (length < 1e30), "direction", "a unit vector, or at least a multiple of one"
 
     def parts(self) -> Sequence[Distribution]:

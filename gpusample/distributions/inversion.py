@@ -109,7 +109,7 @@ def _scan_cdf(cdf: Function, low: float, high: float) -> tuple[Floats, Floats]:
         ]
         known = known[~(far & np.where(x[known] < 0, *level))]
     x, y, span = x[known], y[known], np.ptp(y[known])
-    for end, edge, inward in ((low, 0, 1), (high, -1, -2)):
+    for end, edge, inward in ((low, 0, min(16, len(x) - 1)), (high, -1, -min(17, len(x)))):
         reached = x[edge] == end or (math.isfinite(end) and abs(x[edge] - end) <= 1e-12 * max(abs(end), 1e-100))
         if not reached and abs(y[edge] - y[inward]) > 1e-14 * span:
             raise SamplingError(

@@ -34,6 +34,8 @@ class Rule(NamedTuple):
     whole: bool = False
     length: int | None = None  # of the last axis, if it is a vector; 0 for any length
 
+    interval: bool = True  # whether it holds between any two values for which it holds
+
     def shape(self, value: Any) -> Shape:
         """The shape of the samples that an array of this parameter is for."""
         return value.shape if self.length is None else value.shape[:-1]  # type: ignore[no-any-return]
@@ -44,6 +46,8 @@ class Rule(NamedTuple):
             return np.float64(value)
         if self.whole and type(value) is int and not -(2**63) <= value < 2**63:
             raise ValueError(f"{name} = {value}, but it must fit in int64.")
+        if self.whole and type(value) is int and self.holds(value):
+            return np.int64(value)
         array = numbers(name, value)
         if self.length is not None and not (array.ndim and array.shape[-1] == (self.length or array.shape[-1]) > 0):
             raise ValueError(
@@ -58,7 +62,8 @@ class Rule(NamedTuple):
             stored = np.array(array, np.int64 if self.whole else np.float64, order="C")
         if self.whole:
             require(stored == array, name, array, "a whole number that fits in int64")
-        require(self.holds(stored), name, stored, self.wanted)
+        if not (self.interval and stored.size and self.holds(stored.min()) and self.holds(stored.max())):
+            require(self.holds(stored), name, stored, self.wanted)
         stored.flags.writeable = False
         return stored if self.shape(stored) else stored[()] if self.length is None else tuple(stored)
 

@@ -10,6 +10,7 @@ import numpy as np
 from gpusample.arrays import Floats, asnumpy, numbers, require
 from gpusample.distributions.base import Distribution, Limits, require_law
 from gpusample.distributions.density import U_ERROR, FromPdf
+from gpusample.distributions.discrete import Discrete
 from gpusample.distributions.elementary import Uniform
 from gpusample.distributions.geometry import Box
 from gpusample.distributions.parameters import interval
@@ -211,7 +212,10 @@ class Rejection(Distribution):
 
     @cached_property
     def _tabulated(self) -> Distribution:
-        if self.event_shape or not self.proposal.continuous:
+        if self.integer and math.isfinite(span := self.sides[0][1] - self.sides[0][0]) and span <= _PILOT:
+            values = np.arange(math.ceil(self.sides[0][0]), math.floor(self.sides[0][1]) + 1)
+            return Discrete(np.where(self.proposal.pdf(values) > 0, self.function(values), 0), values)
+        if not self._has_quadrature:
             raise self._lacks("CDF, quantiles or truncation")
         return FromPdf(self.function, self.sides[0], self._candidates(8)[0].clip(*self.sides[0]).tolist(), U_ERROR)
 

@@ -63,9 +63,16 @@ class Tabular(Piecewise):
         log_x, log_y = (
             np.array([False, *(getattr(s, axis) for s in SCHEMES.values())])[kinds] for axis in ("log_x", "log_y")
         )
-        cure = "positive for a logarithmic law; give that segment 'linear-linear'"
+        cure = (
+            "positive, and within 300 decades of the largest, for a logarithmic law; give that segment 'linear-linear'"
+        )
         require(~(used & log_x) | (x[:-1] > 0), "x", x[:-1], cure)
-        require(~(np.append(used & log_y, False) | np.append(False, used & log_y)) | (p > 0), "density", p, cure)
+        require(
+            ~(np.append(used & log_y, False) | np.append(False, used & log_y)) | (p > 1e-305 * p.max()),
+            "density",
+            p,
+            cure,
+        )
         self._set_segments((x[0], x[-1]), x[:-1][used], x[1:][used], p[:-1][used], p[1:][used], kinds[used])
 
     def _set_segments(self, ends: Limits, x0: Floats, x1: Floats, p0: Floats, p1: Floats, kinds: Kinds) -> None:

@@ -52,12 +52,10 @@ def _heights(density: Density, found: Survey, left: Floats, right: Floats) -> Fl
     smooth = width[:, 0] > 1e4 * np.spacing(np.maximum(abs(left), abs(right)))
     y += np.where(smooth[:, None], _times(y, _TO_SLOPES) * ((offsets - (x - left[:, None])) / width), 0)
     for pole in found.poles:
-        reach = (left / 2 + right / 2 - pole.place) / pole.step
+        reach = ((left - pole.place) + (right - pole.place)) / 2 / pole.step
         near = ~smooth & (reach > 1) & (reach < 1e10)
         y[near] *= (((left[near, None] - pole.place) + offsets[near]) / (x[near] - pole.place)) ** pole.exponent
-        y[(reach >= 0) & (reach <= 1) & ((left if pole.step > 0 else right) == pole.place)] = (
-            pole.mass / found.mass / abs(pole.step)
-        )
+        y[(reach > 0) & (reach < 1)] = pole.mass / found.mass / abs(pole.step)
     return y
 
 

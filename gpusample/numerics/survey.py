@@ -116,7 +116,7 @@ def _edges_of_mass(density: Density, inside: Floats, outside: Floats) -> Floats:
 
 
 def _pole(density: Density, place: float, side: float, negligible: float) -> Pole | None:
-    step = side * max(float(np.spacing(abs(place))), SMALLEST_STEP)
+    step = side * max(abs(math.nextafter(place, side * math.inf) - place), SMALLEST_STEP)
     near, middle, far = density(place + step * np.array([1.0, 16.0, 256.0]))
     if not (math.inf > near > 1.02 * middle > 1.04 * far > 0 and near * abs(step) > negligible):
         return None
@@ -137,7 +137,8 @@ def _undefined_stretches(
     before, after = np.flatnonzero(np.diff(bad, prepend=False, append=False)).reshape(-1, 2).T + np.array([[0], [1]])
     left, right = padded[before], padded[after]
     width = np.where(np.isfinite(right - left), right - left, np.minimum(abs(left), abs(right)))
-    harmful = np.maximum(heights[before], heights[after]) * width > limit
+    nearby = np.concatenate([before[:, None] - np.arange(16), after[:, None] + np.arange(16)], axis=1)
+    harmful = heights.take(nearby, mode="clip").max(axis=1) * width > limit
     harmful |= (before == 0) & (after == len(padded) - 1)
     if harmful.any():
         run = np.argmax(harmful)
@@ -212,7 +213,9 @@ def survey(density: Density, low: float, high: float, points: Sequence[float], t
         )
     _require_finite_tails(x, y, (low, high), small)
     if not 1e-290 < mass < math.inf:
-        raise SamplingError(f"The integral of pdf is about {mass:.3g}, too near the limits of float64. Rescale it.")
+        raise SamplingError(
+            f"The integral of pdf is {mass:.3g}, but it must be finite and well within float64. Rescale it."
+        )
 
     masses = _upper_masses(x, y)
     turns = np.flatnonzero(((y[:-1] > 0) != (y[1:] > 0)) & (masses > 1e-3 * small))

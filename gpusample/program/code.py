@@ -55,6 +55,13 @@ class Code:
     group: int = 1
 
     @cached_property
+    def _hash(self) -> int:
+        return hash((self.instructions, self.outputs))
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    @cached_property
     def width(self) -> int:
         return len(self.outputs) // self.group
 

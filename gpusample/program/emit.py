@@ -61,6 +61,8 @@ def _expression(step: Instruction, names: list[str], active: str | None, code: C
         return f"word{type[1:]}({names[0]}, {detail})"
     if op == "invert" and type == BOOL:
         return f"!{names[0]}"
+    if op == "look_up" and type != BOOL and (source := code.instructions[step.operands[0]]).op == "element":
+        return f"look_up_own<{detail[1]}, GROUP>(arguments.buffer{detail[0]} + {detail[2]}, at, {source.detail})"
     if op in ("look_up", "rows"):
         # A CPU computes idle lanes too, and their row numbers may be anything.
         row = f"select({active}, {names[0]}, {code.instructions[step.operands[0]].type}(0))" if active else names[0]

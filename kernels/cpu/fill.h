@@ -46,7 +46,7 @@ GS_FN void fill_direct(const typename P::Arguments& arguments, const Call& call,
     constexpr int STEP = LANES * P::GROUP;
     const auto context = [&call](int64 first) __attribute__((always_inline)) {
         return Context{call, lane_numbers<uint64>() + (call.position + first) / P::GROUP,
-                       lane_numbers<int64>() * int64(P::GROUP) + first, uint64(0)};
+                       lane_numbers<int64>() * int64(P::GROUP) + first, uint64(0), first + STEP <= call.count ? first : -1};
     };
     for (int64 start = begin - (call.position + begin) % P::GROUP; start < end; start += AHEAD<P> * STEP) {
         const int turns = smaller<int64>(AHEAD<P>, (end - start + STEP - 1) / STEP);
@@ -89,11 +89,13 @@ GS_FN void fill_by_rejection(const typename P::Arguments& arguments, const Call&
     uint32 pending[SLOTS + 2 * LANES];
     for (int slot = 0; slot < count; slot += LANES) (lane_numbers<uint32>() + uint32(slot)).store(pending + slot);
 
+    int pass = 0;
     const auto context = [&](int next) __attribute__((always_inline)) {
         const u64 entry = to_u64(u32::load(pending + next)), element = (entry & uint64(SLOTS - 1)) + uint64(begin);
-        return Context{call, element + call.position, to_i64(element), entry >> SLOT_BITS};
+        return Context{call, element + call.position, to_i64(element), entry >> SLOT_BITS,
+                       pass == 0 && next + LANES <= count ? begin + next : -1};
     };
-    for (int from = 0, pass = 0; count > 0; ++pass) {
+    for (int from = 0; count > 0; ++pass) {
         u32(pending[count - 1]).store(pending + count);  // spare lanes repeat the last entry
         int kept = from;
         for (int start = from; start < count; start += AHEAD<P> * LANES) {

@@ -29,11 +29,12 @@ template <class F> GS_FN F not_a_number() { return from_bits(Lanes<typename Form
 
 // A positive normal x as 2^exponent (1 + fraction), with 1 + fraction in [sqrt(1/2), sqrt(2)).
 template <class F> struct Split {
+    static constexpr float UNIT = sizeof(F) == sizeof(f32) ? 0x1p23f : 1;  // of `exponent`; it saves float32 a product
     F exponent, fraction;
 };
 GS_FN Split<f32> split(f32 x) {
     u32 scale = (bits(x) - 0x3f3504f3u) & 0xff800000u;
-    return {signed_to_f32(scale) * 0x1p-23f, from_bits(bits(x) - scale) - 1.0f};
+    return {signed_to_f32(scale), from_bits(bits(x) - scale) - 1.0f};
 }
 GS_FN Split<f64> split(f64 x) {
     const uint64 root_half = 0x3fe6a09e667f3bcdull;
@@ -45,12 +46,12 @@ GS_FN Split<f64> split(f64 x) {
 template <class F> GS_FN Split<F> split_any(F x) {
     Mask subnormal = x < F(Format<F>::TINY);
     Split<F> parts = split(select(subnormal, x * F(0x1p54f), x));
-    return {select(subnormal, parts.exponent - F(54), parts.exponent), parts.fraction};
+    return {select(subnormal, parts.exponent - F(54 * parts.UNIT), parts.exponent), parts.fraction};
 }
 
 GS_FN f32 log_of(Split<f32> x) {
     f32 f = x.fraction;
-    return fma(x.exponent, Format<f32>::LN2, fma(f * f, log_series(f), f));
+    return fma(x.exponent, Format<f32>::LN2 / x.UNIT, fma(f * f, log_series(f), f));
 }
 GS_FN f64 log_of(Split<f64> x) {
     f64 f = x.fraction, s = f / (f + 2.0), z = s * s;

@@ -28,13 +28,11 @@ GS_FN Block philox(const Key& key, u64 index, u64 third, u64 fourth) {
     u32 a = words::low(index), b = words::crossed(words::high(index));
     u32 c = words::low(third), d = words::crossed(words::low(fourth));
     GS_UNROLL for (int round = 0; round < 10; ++round) {
-        const u32 left = words::crossed_high_product(a, 0xD2511F53u), right = words::crossed_high_product(c, 0xCD9E8D57u);
-        const u32 next_a = right ^ words::early(b ^ key.round[round][0]);
-        const u32 next_c = left ^ words::early(d ^ key.round[round][1]);
-        b = c * 0xCD9E8D57u;
-        d = a * 0xD2511F53u;
-        a = next_a;
-        c = next_c;
+        const words::Product left = words::product(a, 0xD2511F53u), right = words::product(c, 0xCD9E8D57u);
+        a = right.crossed_high ^ words::early(b ^ key.round[round][0]);
+        c = left.crossed_high ^ words::early(d ^ key.round[round][1]);
+        b = right.low;
+        d = left.low;
     }
     return {{a, words::crossed(b), c, words::crossed(d)}};
 }

@@ -9,6 +9,10 @@
 namespace gs {
 namespace words {
 
+struct Product {
+    u32 low, crossed_high;
+};
+
 #ifdef GS_AVX2
 
 #define GS_PARTS(Result, T, element) \
@@ -30,11 +34,13 @@ GS_FN u64 join(const u32& a, const u32& b) {
              p % 2 ? GS_SHUFFLE(int32, a.part[p / 2], b.part[p / 2], 2, 10, 3, 11, 6, 14, 7, 15)
                    : GS_SHUFFLE(int32, a.part[p / 2], b.part[p / 2], 0, 8, 1, 9, 4, 12, 5, 13))
 }
-GS_FN u32 crossed_high_product(const u32& x, uint32 factor) {
-    const simd::Longs both = simd::Longs(simd::Words{} + factor);
+GS_FN u32 crossed_high_product(const u32& x, simd::Longs factor) {
     GS_PARTS(u32, uint32,
-             halves<1>(simd::multiply_low_halves(simd::Longs(x.part[p]), both),
-                       simd::multiply_low_halves(simd::Longs(x.part[p]) >> 32, both)))
+             halves<1>(simd::multiply_low_halves(simd::Longs(x.part[p]), factor),
+                       simd::multiply_low_halves(simd::Longs(x.part[p]) >> 32, factor)))
+}
+GS_FN Product product(const u32& x, uint32 factor) {
+    return {x * factor, crossed_high_product(x, simd::Longs(simd::Words{} + factor))};
 }
 // Keeps the compiler from moving the key's xor after the product, onto the critical path.
 GS_FN u32 early(u32 x) {
@@ -51,7 +57,10 @@ GS_FN u32 high(u64 x) { return to_u32(x >> 32); }
 GS_FN u32 crossed(u32 x) { return x; }
 GS_FN u32 in_order(u32 x) { return x; }
 GS_FN u64 join(u32 a, u32 b) { return to_u64(a) | to_u64(b) << 32; }
-GS_FN u32 crossed_high_product(u32 x, uint32 factor) { return high(multiply_low_halves(to_u64(x), uint64(factor))); }
+GS_FN Product product(u32 x, uint32 factor) {
+    const u64 wide = multiply_low_halves(to_u64(x), uint64(factor));
+    return {low(wide), high(wide)};
+}
 GS_FN u32 early(u32 x) { return x; }
 
 #endif

@@ -165,7 +165,7 @@ class Gaussian(Distribution):
     scale: Any
 
     def draw(self, random: Draws) -> Value:
-        return self.loc + self.scale * random.normal()
+        return fma(random.normal(), self.scale, self.loc)
 
     def log_density(self, x: Value) -> Value:
         return -0.5 * ((x - self.loc) / self.scale) ** 2 - (log(self.scale) + LOG_ROOT_TWO_PI)

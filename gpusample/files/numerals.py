@@ -15,7 +15,7 @@ _LONGEST = 400
 
 
 def _pattern(point: str, group: str) -> re.Pattern[str]:
-    whole = rf"[1-9][0-9]{{0,2}}(?:[{group} '][0-9]{{3}})+|[0-9]*"
+    whole = rf"[1-9][0-9]{{0,2}}(?:[{group} '][0-9]{{3}})+(?=(?:[{point}][0-9]*)?\Z)|[0-9]*"  # never with an exponent
     # Fortran drops the E of a long exponent, and ENDF always does: 2.033-12.
     return re.compile(
         rf"([-+]?)(?=[{point}]?[0-9])({whole})([{point}][0-9]*)?(?:[eEdD]([-+]?[0-9]+)|(?(3)([-+][0-9]{{1,3}})|(?!)))?"

@@ -109,7 +109,7 @@ template <class A> struct Passed<A, false> {
 
 // Defines a module's one kernel. `loop` is fill, tally_moments or tally_bins.
 #define GS_EXPORT(loop, Result) \
-    extern "C" __global__ void __launch_bounds__(gs::BLOCK) \
+    extern "C" __global__ void __launch_bounds__(gs::BLOCK, 2) \
     gs_run(const gs::Passed<gs::Program::Arguments> arguments, const gs::Call call, Result* out) { \
         gs::loop<gs::Program>(arguments.get(), call, out); \
     }

@@ -35,7 +35,6 @@ typedef uint64 u64;
     GS_BINARY(F, R, operator-, "sub.rn." #F) \
     GS_BINARY(F, R, operator*, "mul.rn." #F) \
     GS_BINARY(F, R, operator/, "div.rn." #F) \
-    GS_BINARY(F, R, cap, "min." #F) \
     GS_UNARY(F, R, operator-, "neg." #F) \
     GS_UNARY(F, R, abs, "abs." #F) \
     GS_UNARY(F, R, sqrt, "sqrt.rn." #F) \
@@ -57,6 +56,10 @@ typedef uint64 u64;
 
 GS_REAL(f32, float, "f")
 GS_REAL(f64, double, "d")
+
+// The lesser of two numbers that are neither NaN nor zeros of unlike sign.
+GS_BINARY(f32, "f", cap, "min.f32")
+GS_FN f64 cap(f64 a, f64 top) { return select(a < top, a, top); }
 
 #undef GS_REAL
 #undef GS_COMPARE

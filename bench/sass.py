@@ -1,0 +1,146 @@
+"""Instruction counts from the GPU's machine code, beside cuRAND's Philox: `python -m bench.sass`.
+
+These are static counts of the hot loop, not timings. They need no GPU: only NVRTC, cuobjdump and nvdisasm.
+"""
+
+import ctypes
+import importlib.metadata
+import os
+import re
+import subprocess
+import tempfile
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+
+import gpusample as gs
+from gpusample.backends.cuda_backend import OPTIONS
+from gpusample.backends.source import kernel_source
+from gpusample.benchmark import peers
+from gpusample.program.sampler import real_type, trace
+
+LAWS = {
+    "uniform": gs.Uniform,
+    "normal": gs.Normal,
+    "exponential": gs.Exponential,
+    "histogram": lambda: gs.Histogram(peers.EDGES, mass=peers.WEIGHTS),
+    "linear table": lambda: gs.Tabular(peers.EDGES[1:], peers.WEIGHTS),
+    "log-log table": lambda: gs.Tabular(peers.EDGES[1:], peers.WEIGHTS, "log-log"),
+    "from_pdf": lambda: gs.from_pdf(peers.WATT, (0, 30)),
+}
+CURAND_CALLS = {
+    ("uniform", "float32"): ("float4", "curand_uniform4"),
+    ("uniform", "float64"): ("double2", "curand_uniform2_double"),
+    ("normal", "float32"): ("float4", "curand_normal4"),
+    ("normal", "float64"): ("double2", "curand_normal2_double"),
+}
+_CURAND_KERNEL = """#include <curand_kernel.h>
+extern "C" __global__ void gs_run(unsigned long long seed, long long turns, {0}* out) {{
+    const long long thread = (long long)blockIdx.x * blockDim.x + threadIdx.x, threads = (long long)gridDim.x * blockDim.x;
+    curandStatePhilox4_32_10_t state;
+    curand_init(seed, thread, 0, &state);
+    #pragma unroll 1
+    for (long long turn = thread; turn < turns; turn += threads) out[turn] = {1}(&state);
+}}
+"""
+_LINE = re.compile(r"/\*([0-9a-f]{4,})\*/\s+(?:@!?U?P\d+\s+)?([A-Z][\w.]*)([^;]*);")
+_DOUBLE = re.compile(r"D(ADD|MUL|FMA|SETP|MNMX)|.*\.F64|MUFU\.\w+64H")
+
+
+class Counts(NamedTuple):
+    per_sample: float  # instructions in the hot loop, its rare branches included
+    registers: int
+    spilled_bytes: int
+    store_bits: int
+    doubles: int  # double-precision instructions in the whole kernel
+
+
+def installed(package, name):
+    """A file of one of NVIDIA's wheels."""
+    return Path(next(file for file in importlib.metadata.files(package) if file.name == name).locate())
+
+
+@cache
+def _nvrtc(major):
+    library = installed("nvidia-cuda-nvrtc" + "-cu12" * (major == 12), f"libnvrtc.so.{major}")
+    ctypes.CDLL(str(next(library.parent.glob(f"libnvrtc-builtins.so.{major}*"))))
+    return ctypes.CDLL(str(library))
+
+
+def cubin(source, architecture, *options, cuda=13):
+    """Machine code from that CUDA's NVRTC, with the flag that CuPy always adds."""
+    nvrtc, program, size = _nvrtc(cuda), ctypes.c_void_p(), ctypes.c_size_t()
+    flags = [flag.encode() for flag in (*(options or OPTIONS), "-ftz=true", f"-arch=sm_{architecture}")]
+    nvrtc.nvrtcCreateProgram(ctypes.byref(program), source.encode(), b"kernel.cu", 0, None, None)
+    failed = nvrtc.nvrtcCompileProgram(program, len(flags), (ctypes.c_char_p * len(flags))(*flags))
+    result = "ProgramLog" if failed else "CUBIN"
+    getattr(nvrtc, f"nvrtcGet{result}Size")(program, ctypes.byref(size))
+    getattr(nvrtc, f"nvrtcGet{result}")(program, content := ctypes.create_string_buffer(size.value))
+    nvrtc.nvrtcDestroyProgram(ctypes.byref(program))
+    if failed:
+        raise RuntimeError(content.value.decode())
+    return content.raw
+
+
+def _dump(binary, option):
+    tools = {"NVDISASM_PATH": str(installed("nvidia-cuda-nvdisasm", "nvdisasm").parent)}
+    with tempfile.NamedTemporaryFile(suffix=".cubin") as file:
+        Path(file.name).write_bytes(binary)
+        command = [installed("nvidia-cuda-cuobjdump", "cuobjdump"), option, file.name]
+        return subprocess.run(command, capture_output=True, text=True, check=True, env=os.environ | tools).stdout
+
+
+def count(binary, dtype):
+    """The hot loop is the shortest one around the widest store."""
+    code = [(int(address, 16), opcode, rest) for address, opcode, rest in _LINE.findall(_dump(binary, "-sass"))]
+    stores = {
+        address: int((re.findall(r"\.(64|128)", opcode) or [32])[0])
+        for address, opcode, _ in code
+        if opcode.startswith("STG")
+    }
+    jumps = [(int(rest.split()[-1], 16), address) for address, opcode, rest in code if opcode.startswith("BRA")]
+    widest = [address for address, bits in stores.items() if bits == max(stores.values())]
+    start, end = min((jump for jump in jumps if jump[0] <= widest[0] <= jump[1]), key=lambda jump: jump[1] - jump[0])
+    samples = sum(bits for address, bits in stores.items() if start <= address <= end) / int(dtype[-2:])
+    usage = dict(re.findall(r"(REG|STACK|LOCAL):(\d+)", _dump(binary, "-res-usage")))
+    return Counts(
+        sum(start <= address <= end for address, _, _ in code) / samples,
+        int(usage["REG"]),
+        int(usage["STACK"]) + int(usage["LOCAL"]),
+        max(stores.values()),
+        sum(bool(_DOUBLE.match(opcode)) for _, opcode, _ in code),
+    )
+
+
+def ours(name, dtype, architecture):
+    code = trace(LAWS[name]().sample_from, real_type(dtype)).code
+    return count(cubin(kernel_source(code, "fill", "cuda"), architecture), dtype)
+
+
+def curand(name, dtype, architecture):
+    """cuRAND's device API at its best: 16 bytes a call, from a state in registers, with fusing allowed."""
+    folders = [installed("nvidia-curand", "curand_kernel.h").parent, installed("cupy-cuda13x", "target").parents[1]]
+    includes = [f"-I{folder}" for folder in folders]
+    return count(
+        cubin(_CURAND_KERNEL.format(*CURAND_CALLS[name, dtype]), architecture, "--fmad=true", *includes), dtype
+    )
+
+
+def main():
+    print(f"Instruction counts, not timings. NVRTC {importlib.metadata.version('nvidia-cuda-nvrtc')}.\n")
+    print("| law | dtype | GPU | instructions per sample | cuRAND | registers | spilled bytes | store bits | doubles |")
+    print("|---|---|---|--:|--:|--:|--:|--:|--:|")
+    for name in LAWS:
+        for dtype in ("float32", "float64"):
+            for architecture in (80, 90):
+                found = ours(name, dtype, architecture)
+                peer = f"{curand(name, dtype, architecture).per_sample:.1f}" if (name, dtype) in CURAND_CALLS else ""
+                print(
+                    f"| {name} | {dtype} | sm_{architecture} | {found.per_sample:.1f} | {peer} | "
+                    + " | ".join(map(str, found[1:]))
+                    + " |"
+                )
+
+
+if __name__ == "__main__":
+    main()

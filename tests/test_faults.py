@@ -1,0 +1,185 @@
+"""Broken surroundings, limits, and the package's shape."""
+
+import ast
+import inspect
+import os
+import signal
+import stat
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+import gpusample as gs
+from gpusample.backends import kernel_cache
+from gpusample.backends.compiler import candidates
+from tests.support import ROOT, run_python
+
+DRAW = "import gpusample as gs; rng = gs.Generator(1{}); print(rng.backend, rng.bits(3).tolist())"
+WORDS = gs.Generator(1, backend="numpy").bits(3).tolist()
+TINY = 'extern "C" __attribute__((visibility("default"))) int answer() { return 42; }'
+posix = pytest.mark.skipif(os.name != "posix", reason="it uses POSIX signals and permissions")
+
+
+def draw(backend="cpu", **environment):
+    return run_python("-c", DRAW.format(f", backend={backend!r}"), check=False, **environment)
+
+
+@pytest.fixture
+def cache(tmp_path, monkeypatch, need):
+    need("cpu")
+    monkeypatch.setenv("GPUSAMPLE_CACHE_DIR", str(tmp_path / "cache"))
+    return tmp_path / "cache"
+
+
+def test_import_loads_no_heavy_library():
+    loaded = run_python("-c", "import sys, gpusample; print(*sys.modules)").stdout.split()
+    assert not {"cupy", "scipy", "rich", "matplotlib", "dask"} & set(loaded)
+
+
+@posix
+def test_eight_processes_fill_one_private_cache_at_once(cache):
+    with ThreadPoolExecutor(8) as pool:
+        assert {result.stdout for result in pool.map(lambda _: draw(), range(8))} == {f"cpu {WORDS}\n"}
+    assert [path.suffix for path in cache.iterdir()] == [".so", ".so"]
+    assert all(stat.S_IMODE(path.stat().st_mode) & 0o077 == 0 for path in (cache, *cache.iterdir()))
+
+
+def test_a_corrupted_cache_is_rebuilt(cache):
+    draw()
+    first, second = sorted(cache.iterdir())
+    sizes = first.stat().st_size, second.stat().st_size
+    first.write_bytes(first.read_bytes()[:5000])
+    second.write_bytes(b"")
+    assert draw().stdout == f"cpu {WORDS}\n"
+    assert (first.stat().st_size, second.stat().st_size) == sizes
+
+
+def test_a_cache_that_cannot_be_written_is_done_without(cache, monkeypatch):
+    cache.write_text("a file, so that no folder can be made even by root")
+    assert kernel_cache.load(candidates()[0], TINY).answer() == 42
+    cache.unlink()
+
+    def full(*_):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr(os, "replace", full)
+    assert kernel_cache.load(candidates()[0], TINY).answer() == 42
+    assert not list(cache.iterdir())
+
+
+@posix
+def test_a_cache_that_others_can_write_is_not_used(cache):
+    cache.mkdir()
+    cache.chmod(0o777)
+    assert kernel_cache.load(candidates()[0], TINY).answer() == 42
+    assert not list(cache.iterdir())
+
+
+def test_the_cache_is_keyed_by_source_flags_compiler_and_cpu(cache, monkeypatch):
+    compiler = candidates()[0]
+    for used, source in ((compiler, TINY), (compiler, TINY), (compiler, TINY + " ")):
+        kernel_cache.load(used, source)
+    kernel_cache.load(compiler._replace(flags=(*compiler.flags, "-DX")), TINY)
+    kernel_cache.load(compiler._replace(fingerprint="newer"), TINY)
+    monkeypatch.setattr(kernel_cache, "cpu_identity", lambda: "another node")
+    kernel_cache.load(compiler, TINY)
+    assert len(list(cache.iterdir())) == 5
+
+
+@posix
+@pytest.mark.parametrize(
+    "broken", [{"CXX": "no-such-compiler"}, {"CXX": "false"}, {"CXX": "true"}, {"PATH": "", "CXX": ""}]
+)
+def test_without_a_compiler_auto_warns_once_and_cpu_raises(broken, tmp_path):
+    script = (
+        "import sys; sys.modules['ziglang'] = None\n"
+        + DRAW.format("")
+        + "; gs.Generator(); gs.Generator(backend='cpu')"
+    )
+    result = run_python("-W", "always", "-c", script, check=False, GPUSAMPLE_CACHE_DIR=tmp_path, **broken)
+    assert (result.stdout, result.stderr.count("UserWarning: gpusample is using its numpy backend")) == (
+        f"numpy {WORDS}\n",
+        1,
+    )
+    assert "BackendError" in result.stderr
+
+
+def test_cuda_without_a_driver_never_falls_back():
+    result = draw("cuda")
+    assert (result.stdout, "BackendError: CuPy" in result.stderr) == ("", True)
+
+
+def test_the_environment_overrides_only_auto(monkeypatch, need):
+    monkeypatch.setenv("GPUSAMPLE_BACKEND", "numpy")
+    assert (gs.Generator().backend, gs.Generator(backend=need("cpu")).backend) == ("numpy", "cpu")
+    monkeypatch.setenv("GPUSAMPLE_BACKEND", "tpu")
+    with pytest.raises(ValueError, match="GPUSAMPLE_BACKEND='tpu'"):
+        gs.Generator()
+
+
+def test_absurd_sizes_are_refused(rng):
+    for call in (
+        lambda: rng.random(10**15),
+        lambda: rng.random((10**8, 10**7)),
+        lambda: rng.expect("x", gs.Normal(), 10**15),
+    ):
+        with pytest.raises(ValueError, match="over the limit"):
+            call()
+    with pytest.raises(ValueError, match="bins = "):
+        rng.histogram(gs.Normal(), 10, 10**15, (0, 1))
+
+
+def test_an_absurd_program_is_refused():
+    law = gs.Mixture([gs.from_ppf("u" + "+u" * (500 + i)) for i in range(45)])
+    with pytest.raises(ValueError, match="more than 20000 operations"):
+        gs.Generator(1, backend="numpy").sample(law, 1)
+
+
+@posix
+@pytest.mark.parametrize("name", ["numpy", "cpu"])
+def test_a_long_call_answers_ctrl_c(name, need):
+    rng = gs.Generator(1, backend=need(name), threads=2)
+    rng.histogram(gs.Normal(), 1, 4, (0, 1))
+    timer = threading.Timer(0.3, os.kill, (os.getpid(), signal.SIGINT))
+    timer.start()
+    with pytest.raises(KeyboardInterrupt):
+        rng.histogram(gs.Normal(), 10**13, 4, (0, 1))  # a day's work
+    assert rng.position == 1
+
+
+def test_every_public_name_has_a_docstring():
+    items = [getattr(gs, name) for name in gs.__all__ if name != "__version__"]
+    items += [
+        item
+        for kind in (gs.Generator, gs.Streams, gs.Estimate)
+        for name, item in inspect.getmembers(kind)
+        if name[0] != "_"
+    ]
+    assert [item for item in items if not (inspect.getdoc(item) or "").strip()] == []
+
+
+@pytest.mark.parametrize(
+    ("package", "allowed"),
+    [
+        ("program", {"arrays", "errors"}),
+        ("numerics", {"arrays", "errors"}),
+        ("backends", {"arrays", "errors", "estimate", "program"}),
+        ("distributions", {"arrays", "errors", "program", "numerics"}),
+    ],
+)
+def test_imports_point_one_way(package, allowed):
+    for path in (ROOT / "gpusample" / package).glob("*.py"):
+        modules = [
+            node.module
+            for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+            if isinstance(node, ast.ImportFrom)
+        ]
+        assert {f"{name}.".split(".")[1] for name in modules if name.startswith("gpusample")} <= allowed | {package}, (
+            path
+        )
+
+
+def test_the_product_does_not_know_the_virtual_gpu():
+    files = [*(ROOT / "gpusample").rglob("*.py"), *(ROOT / "kernels").rglob("*.h")]
+    assert not [path for path in files if "virtual" in path.read_text(encoding="utf-8").lower()]

@@ -122,7 +122,8 @@ def main(count=20_000):
         arguments = function.points(count)
         worst = worst_ulp(function, arguments, evaluate(function, arguments, "cpu"))
         print(
-            f"{function.name:11} {function.dtype}  {worst:5.2f} ulp   bound {function.bound}{'  EXCEEDED' * (worst > function.bound)}"
+            f"{function.name:11} {function.dtype}  {worst:5.2f} ulp   bound {function.bound}",
+            "EXCEEDED" * (worst > function.bound),
         )
 
 

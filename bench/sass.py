@@ -36,7 +36,8 @@ CURAND_CALLS = {
 }
 _CURAND_KERNEL = """#include <curand_kernel.h>
 extern "C" __global__ void gs_run(unsigned long long seed, long long turns, {0}* out) {{
-    const long long thread = (long long)blockIdx.x * blockDim.x + threadIdx.x, threads = (long long)gridDim.x * blockDim.x;
+    const long long thread = (long long)blockIdx.x * blockDim.x + threadIdx.x;
+    const long long threads = (long long)gridDim.x * blockDim.x;
     curandStatePhilox4_32_10_t state;
     curand_init(seed, thread, 0, &state);
     #pragma unroll 1

@@ -60,7 +60,7 @@ def require(ok: Any, name: str, values: Any, wanted: str) -> None:
 
 def whole_number(name: str, value: Any, low: int = 0, high: int | None = None) -> int:
     """`value` as an int in [low, high]. A float such as 1e8 passes if it is whole and exact."""
-    if isinstance(value, float | np.floating) and abs(value) <= 2**53 and value == int(value):
+    if isinstance(value, float | np.floating) and abs(float(value)) <= 2**53 and value == int(value):
         value = int(value)
     if isinstance(value, bool) or not hasattr(value, "__index__"):
         raise TypeError(f"{name} must be a whole number, not {value!r:.80}.")

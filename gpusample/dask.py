@@ -67,7 +67,7 @@ def sample(
     dtype: Any = "float64",
     backend: str = "auto",
 ) -> Any:
-    """A lazy array equal to `Generator(seed).sample(dist, size)`. Its chunks are CuPy arrays only with backend="cuda"."""
+    """A lazy array equal to `Generator(seed).sample(dist, size)`. Only backend="cuda" gives CuPy chunks."""
     law, shape, real = require_law("dist", dist), as_shape(size), real_type(dtype)
     require_fit(law, shape)
     require_size(math.prod(shape))
@@ -154,4 +154,4 @@ def histogram(
         extremes = _average("x", law, count, seed, chunks, dtype, backend, weighted=False)
         range = (extremes.least, extremes.most)
     parts = _shards(_count, law, count, seed, chunks, backend, bins, range, dtype)
-    return sum(counts for counts, _ in parts), parts[0][1]
+    return np.sum([counts for counts, _ in parts], axis=0), parts[0][1]

@@ -31,7 +31,7 @@ Parameters = Sequence[tuple[str, Array, int | None]]  # name, the array that sta
 
 
 def _parameters(law: Distribution) -> Iterator[tuple[str, Array, int | None]]:
-    for name, rule in rules(type(law)).items():
+    for name, rule in rules(law).items():
         if name in law.array_parameters:
             array = getattr(law, name)
             yield name, array, None if rule.length is None else array.shape[-1]
@@ -71,7 +71,7 @@ def _function(name: str, draw: Draw, real: str, law: Distribution | None) -> str
         raise UnsupportedError(
             f"{name} calls a Python function that cannot be traced. Write it as a formula, or use from_pdf."
         )
-    slots = {slot: buffer for slot, buffer in enumerate(program.buffers)}
+    slots = dict(enumerate(program.buffers))
     pointers, tables, signature = {0: "&stream.id", 1: "&stream.count"}, [], ["gs::Stream& stream"]
     for label, array, length in _parameters(law) if law else ():
         if (slot := next((slot for slot, buffer in slots.items() if buffer is array), None)) is None:
@@ -108,9 +108,8 @@ def device_source(
     """
     real = real_type(dtype)
     common = expand("".join(f'#include "{header}"\n' for header in _HEADERS), "cuda")
-    parts = [
-        f"#ifndef GPUSAMPLE_DEVICE\n#define GPUSAMPLE_DEVICE\n{common}{_function('gs_spawn', secondary_id, F64, None)}#endif\n\n"
-    ]
+    spawn = _function("gs_spawn", secondary_id, F64, None)
+    parts = [f"#ifndef GPUSAMPLE_DEVICE\n#define GPUSAMPLE_DEVICE\n{common}{spawn}#endif\n\n"]
     for name, dist in {**(laws or {}), **named}.items():
         if not isinstance(name, str) or not _NAME.match(name) or name in _KEYWORDS:
             raise ValueError(

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from gpusample import backends
-from gpusample.arrays import Array, Shape, as_shape, whole_number
+from gpusample.arrays import Array, Shape, as_shape, on_device, whole_number
 from gpusample.backends.base import Backend, Call
 from gpusample.distributions.base import Distribution, require_law
 from gpusample.program.code import DTYPES, Program
@@ -78,7 +78,9 @@ def sampling_program(law: Distribution, real: str, shape: Shape) -> Program:
         require_fit(law, shape)
         if len(programs) > _SHAPES_KEPT:
             programs.clear()
-        program = programs[key] = trace(law.sample_from, real, shape)
+        program = trace(law.sample_from, real, shape)
+        if not any(map(on_device, program.buffers)):  # those are the caller's, and a kept copy could go stale
+            programs[key] = program
     return program
 
 

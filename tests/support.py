@@ -1,5 +1,6 @@
 """The fit test, and small helpers."""
 
+import itertools
 import os
 import subprocess
 import sys
@@ -58,7 +59,7 @@ def by_quadrature(pdf, low, high, breaks=()):
         knots = np.unique(np.concatenate([[low, high], breaks, np.clip(points, low, high)]))
         parts = [
             integrate.quad(function, a, b, epsabs=1e-14, epsrel=1e-11, limit=200)[0]
-            for a, b in zip(knots, knots[1:], strict=False)
+            for a, b in itertools.pairwise(knots)
         ]
         return np.append(0, np.cumsum(parts))[np.searchsorted(knots, np.clip(points, low, high))]
 

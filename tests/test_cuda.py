@@ -81,6 +81,14 @@ def test_each_device_gets_its_own_tables(cupy):
         rng.sample(gs.Exponential(results[1]))
 
 
+def test_a_device_parameter_is_read_at_each_call(cupy):
+    rng, loc = gs.Generator(1, backend="cuda"), cupy.zeros(8)
+    law = gs.Normal(loc[::2], 0)
+    rng.sample(law)
+    loc += 3
+    assert rng.sample(law).tolist() == [3] * 4
+
+
 def test_float32_subnormals_survive_cupys_flush_flag(need):
     host, device = (
         gs.Generator(1, backend=need(name)).sample(gs.Exponential(1e-40), 100, dtype="float32")

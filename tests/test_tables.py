@@ -196,5 +196,6 @@ def test_shifting_and_scaling():
     assert rng.sample(counts, 5).dtype == np.int64
     assert counts.cdf(-1) == pytest.approx(stats.poisson(4).sf(1))
     assert (gs.Poisson(4) * 0.1).pdf(0.1 * 3) == pytest.approx(stats.poisson(4).pmf(3))
+    assert (1 - 0.1 * gs.Mixture([gs.Discrete([1], [0.662]), gs.Uniform(1, 2)])).cdf(1 - 0.1 * 0.662) == 1
     assert (bell() / 2 - 1).pdf(1.7) == pytest.approx(2 * BELL.pdf(5.4))
     assert (np.array([1, 2]) * gs.Uniform()).mean().tolist() == [0.5, 1]

@@ -20,7 +20,7 @@ _FLAGS = (
     "-std=c++17 -O2 -fPIC -shared -ffp-contract=off -fno-math-errno -fwrapv -fno-strict-aliasing -fno-exceptions "
     "-fno-rtti -fno-threadsafe-statics -fvisibility=hidden -w"
 )
-# The first keeps a value's registers interleaved. The others drop passes that cost a quarter of the build and gain nothing.
+# The first keeps a value's registers interleaved. The others drop passes that only slow the build.
 _GCC_FLAGS = "-fno-tree-ter -fno-tree-vectorize -fno-tree-dse -fno-tree-pre -fno-gcse -fno-tree-vrp -fno-code-hoisting"
 
 

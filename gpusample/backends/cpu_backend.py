@@ -79,7 +79,7 @@ def _bind(call: Call, loop: str) -> Callable[[int, int, int], None]:
         status = (ctypes.c_uint64 * STATUS_FIELDS)()
         kernel(arguments, pack_call(call, ctypes.addressof(status)), begin, end, address)
         if status[0]:
-            raise program.code.failure(np.frombuffer(status))
+            raise program.code.failure(np.frombuffer(bytes(status)))
 
     return run
 

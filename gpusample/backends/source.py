@@ -31,7 +31,7 @@ def _header(name: str) -> str:
 
 def expand(source: str, target: str) -> str:
     """`source` with the headers of kernels/ pasted in, once each, for the target "cpu" or "cuda"."""
-    seen = {None}
+    seen: set[str | None] = {None}
 
     def paste(directive: re.Match[str]) -> str:
         name = directive["both"] or directive[target]

@@ -10,6 +10,7 @@ import argparse
 import dataclasses
 
 import gpusample as gs
+from gpusample.backends import NAMES
 from gpusample.benchmark import suite
 from gpusample.benchmark.works import WORKS
 from gpusample.cli import options, plots, terminal
@@ -17,7 +18,7 @@ from gpusample.cli import options, plots, terminal
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("-n", type=options.count, help="samples per call (default 2^22; 2^26 on a GPU)")
-    parser.add_argument("--backend", default="auto", choices=("auto", *options.NAMES))
+    parser.add_argument("--backend", default="auto", choices=("auto", *NAMES))
     parser.add_argument("--threads", type=options.count, help="for the cpu backend (default: all; the peers use one)")
     parser.add_argument("--rounds", type=options.count, default=7, help="timings of each (default 7)")
     parser.add_argument(

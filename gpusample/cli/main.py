@@ -58,7 +58,7 @@ def main(words: Sequence[str] | None = None) -> int:
         signal.signal(signal.SIGTERM, _interrupt)
     try:
         with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.showwarning = lambda message, *_, **__: _say(message, "warning")  # type: ignore[assignment]
+            warnings.showwarning = lambda message, *_, **__: _say(message, "warning")
             return _dispatch(sys.argv[1:] if words is None else words)
     except BrokenPipeError:  # the reader has all that it wants
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -1,7 +1,6 @@
 """The options that several commands share, and the law and generator that they describe."""
 
 import argparse
-import dataclasses
 import decimal
 import difflib
 import inspect
@@ -157,7 +156,7 @@ def _named_law(name: str, words: list[str]) -> gs.Distribution:
         )
     kind = LAWS[key]
     pairs = [re.match(r"(?s)(?:(\w+)=(?!=))?(.*)", word).groups() for word in words]  # type: ignore[union-attr]
-    signature = inspect.signature(kind if dataclasses.is_dataclass(kind) else kind.__init__)
+    signature = inspect.signature(kind.__init__)
     parameters = [parameter for parameter in signature.parameters.values() if parameter.name != "self"]
     positional = [_value(text) for label, text in pairs if not label]
     named = {label: _value(text) for label, text in pairs if label}

@@ -70,7 +70,7 @@ def print_histogram(values: NDArray[Any], file: IO[str]) -> None:
     counts = np.bincount(np.searchsorted(edges, values, "right"), minlength=len(edges) + 1)
     digits = max(6, 2 + int(math.log10(max(abs(edges)) / (edges[1] - edges[0]))))
     marks = [f"{edge:.{digits}g}" for edge in edges]
-    width, block = max(map(len, marks)), "█" if "utf" in (file.encoding or "").lower() else "#"
+    width, block = max(map(len, marks)), "█" if "utf" in str(getattr(file, "encoding", "")).lower() else "#"
     if values.dtype.kind == "i" and edges[1] - edges[0] == 1:
         middle = marks[:-1]
     else:

@@ -36,7 +36,7 @@ class Affine(Distribution):
         return self.base.continuous
 
     @property
-    def integral(self) -> Any:  # type: ignore[override]
+    def integral(self) -> Any:
         return self.base.integral
 
     def parts(self) -> Sequence[Distribution]:

@@ -127,7 +127,7 @@ class Legendre(FromPdf):
         x = np.cos(np.linspace(0, np.pi, 4097))
         if (lowest := series(x).min()) < -1e-14:
             raise ValueError(
-                f"These coefficients give the density {lowest:.3g} at mu = {x[series(x).argmin()]:.4g}. Check that they "
+                f"The series has the density {lowest:.3g} at mu = {x[series(x).argmin()]:.4g}. Check that they "
                 "start with a_0 and lack the factor (2 l + 1) / 2; or clip the series and pass it to from_pdf."
             )
         super().__init__(series, COSINES, (), U_ERROR)

@@ -27,7 +27,7 @@ WHOLE_LINE, HALF_LINE = (-math.inf, math.inf), (0.0, math.inf)
 
 
 @lru_cache(maxsize=1024)
-def _shared_programs(identity: tuple[Any, ...]) -> dict[Any, Any]:
+def _shared_programs(*identity: Any) -> dict[Any, Any]:
     return {}
 
 
@@ -216,7 +216,7 @@ class Distribution:
 
     def parameter_shape(self, name: str) -> Shape:
         """The shape of the samples that an array parameter is for."""
-        return rules(type(self))[name].shape(getattr(self, name))
+        return rules(self)[name].shape(getattr(self, name))
 
     def covers(self, box: Sequence[Limits]) -> bool:
         """Whether the limits of each coordinate include those in `box`."""
@@ -232,7 +232,7 @@ class Distribution:
 
     def __post_init__(self) -> None:
         values, arrays = vars(self), []
-        for name, rule in rules(type(self)).items():
+        for name, rule in rules(self).items():
             values[name] = stored = rule.store(name, values[name])
             if type(stored) is not np.float64 and is_array(stored):
                 arrays.append(name)
@@ -243,7 +243,7 @@ class Distribution:
         else:
             values["batch_shape"] = ()
             if type(self).__module__.startswith("gpusample."):  # equal parameters then mean an equal program
-                values["programs"] = _shared_programs((type(self), *values.values()))
+                values["programs"] = _shared_programs(type(self).__qualname__, *values.values())
         if type(self).constraints is not Distribution.constraints and not self._on_device():
             with np.errstate(all="ignore"):
                 for holds, name, wanted in self.constraints():
@@ -251,10 +251,10 @@ class Distribution:
                         require(holds, name, self._blamed(name, holds), wanted)
 
     def _blamed(self, name: str, holds: Any) -> Any:
-        """A parameter's values as they should appear in an error, a vector as one item."""
+        """A parameter's values as they should appear in an error. Of vectors, the first that is at fault."""
         value = getattr(self, name)
-        if rules(type(self))[name].length is None or np.all(holds):
-            return value if rules(type(self))[name].length is None else 0
+        if rules(self)[name].length is None or np.all(holds):
+            return value
         rows = np.broadcast_to(value, (*np.shape(holds), np.shape(value)[-1]))
         return str(rows[np.unravel_index(np.argmin(holds), np.shape(holds))].tolist())
 
@@ -267,7 +267,7 @@ class Distribution:
             return self, None
         traced, conditions = {}, []
         for name in self.array_parameters:
-            rule, array = rules(type(self))[name], getattr(self, name)
+            rule, array = rules(self)[name], getattr(self, name)
             values = [v.astype(I64 if rule.whole else real) for v in tape.per_sample(array, rule.length is not None)]
             traced[name] = values[0] if rule.length is None else tuple(values)
             conditions += [rule.holds(value) for value in values if on_device(array) or not tape.trusts_host_arrays]

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import accumulate
 from typing import Any
 
@@ -100,7 +100,19 @@ class Discrete(Distribution):
         number = self._alias.pick(random)
         if self.values is None:
             return number
-        return random.tape.row(Table(self.values, I64 if self.integer else random.real), number)[0]
+        if (type := I64 if self.integer else random.real) not in self._value_tables:
+            self._value_tables[type] = Table(self.values, type)
+        return random.tape.row(self._value_tables[type], number)[0]
+
+    @cached_property
+    def _value_tables(self) -> dict[str, Table]:
+        return {}
+
+    def affine(self, scale: Any = 1, shift: Any = 0) -> Distribution:
+        law = super().affine(scale, shift)
+        if law.batch_shape:
+            return law
+        return Discrete(self.probabilities, self._all_values() * scale + shift).evolve(integral=self.integral)
 
     @cached_property
     def _ends(self) -> Limits:
@@ -130,6 +142,12 @@ class Discrete(Distribution):
             raise EmptyRangeError(f"No value with any weight lies in [{low}, {high}]. Widen it.")
         part = Discrete(self.probabilities[inside], values[inside])
         return part.evolve(integral=self.integral * part.integral)
+
+
+@lru_cache(maxsize=64)
+def _small_table(values: tuple[Any, ...], type: str) -> Table:
+    """Kept, so that a law made anew at each step of a transport loop uploads nothing."""
+    return Table(values, type)
 
 
 @law
@@ -172,7 +190,7 @@ class Categorical(Distribution):
         return (
             number
             if self.values is None
-            else random.tape.row(Table(self.values, I64 if self.integer else F64), number)[0]
+            else random.tape.row(_small_table(self.values, I64 if self.integer else F64), number)[0]
         )
 
     def limits(self) -> Limits:

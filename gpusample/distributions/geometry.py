@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import field
 from typing import Any
 
 import numpy as np
@@ -82,7 +83,7 @@ class Rotated(Distribution):
     """
 
     direction: Parameter = finite(length=3)
-    cosine: Any
+    cosine: Any = field()
     event_shape = (3,)
 
     def __post_init__(self) -> None:

@@ -134,6 +134,14 @@ class Mixture(Distribution):
             for weight, item in self._weighted()
         )
 
+    def affine(self, scale: Any = 1, shift: Any = 0) -> Distribution:
+        """With lines it is applied to each component, so that each line is still found exactly."""
+        if self.continuous:
+            return super().affine(scale, shift)
+        return Mixture([item.affine(scale, shift) for item in self.components], self.weights).evolve(
+            integral=self.integral
+        )
+
     def restrict(self, low: float, high: float) -> Distribution:
         if self.batch_shape:
             raise self._lacks("truncation, as it has array parameters", "Truncate its components.")

@@ -7,7 +7,6 @@ made, and copied. Device arrays are neither: the kernel tests each element inste
 import dataclasses
 import math
 from collections.abc import Callable
-from functools import cache
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -89,11 +88,15 @@ def between(low: float, high: float, default: Any = REQUIRED, **kind: Any) -> An
     return parameter(lambda x: (x >= low) & (x <= high), f"from {low:g} to {high:g}", default, **kind)
 
 
-@cache
-def rules(cls: type) -> dict[str, Rule]:
-    """The parameters that a class declares."""
-    fields = dataclasses.fields(cls) if dataclasses.is_dataclass(cls) else ()
-    return {field.name: field.metadata["rule"] for field in fields if "rule" in field.metadata}
+_RULES: dict[type, dict[str, Rule]] = {}
+
+
+def rules(law: object) -> dict[str, Rule]:
+    """The parameters that a law's class declares."""
+    if (kind := type(law)) not in _RULES:
+        fields = dataclasses.fields(kind) if dataclasses.is_dataclass(kind) else ()
+        _RULES[kind] = {field.name: field.metadata["rule"] for field in fields if "rule" in field.metadata}
+    return _RULES[kind]
 
 
 def is_array(stored: Any) -> bool:

@@ -145,8 +145,8 @@ class Rejection(Distribution):
     @cached_property
     def _envelope_mass(self) -> float | None:
         """The integral of the ceiling; None if the proposal has no density to tell it by."""
-        if self.flat:
-            return self.bound * math.prod(high - low for low, high in self.sides)  # type: ignore[no-any-return]
+        if self.flat and self.bound:
+            return self.bound * math.prod(float(high - low) for low, high in self.sides)
         if self.envelope is None:
             return self.bound
         point = self._candidates(256)
@@ -199,7 +199,8 @@ class Rejection(Distribution):
                 valid, at + " = {}, but a density must be finite and not negative. Correct it.", *shown, height
             )
             what, cure = ("bound=", "bound") if self.flat else ("the envelope, ", "envelope or bound")
-            message = f"{at} = {{}} is above {what}{{}}, so the samples would be biased. Raise {cure}, or omit it to have it found."
+            message = f"{at} = {{}} is above {what}{{}}, so the samples would be biased. "
+            message += f"Raise {cure}, or omit it to have it found."
             random.check(covered, message, *shown, height, ceiling)
         random.accept(random.uniform() * ceiling < height)
         return point if self.event_shape else point[0]
@@ -230,7 +231,7 @@ class Rejection(Distribution):
         return not self.event_shape and self.proposal.continuous
 
     @property
-    def integral(self) -> float:  # type: ignore[override]
+    def integral(self) -> float:
         """The mass of `pdf`: by quadrature in one dimension, else estimated from a million candidates."""
         if self._has_quadrature:
             return float(self._tabulated.integral)

@@ -134,9 +134,9 @@ class FusionLine(Gaussian):
     mass_ratio: Parameter = positive(5.0)
 
     @property
-    def loc(self) -> Value:  # type: ignore[override]
+    def loc(self) -> Value:
         return self.energy
 
     @property
-    def scale(self) -> Value:  # type: ignore[override]
+    def scale(self) -> Value:
         return sqrt(2 * self.energy * self.temperature / self.mass_ratio)

@@ -75,7 +75,7 @@ class _TextTable:
                 fields = wide if len(wide) == self.width else re.split(r"\s+(?![\s(\[])", " ".join(fields))
             if any(fields) and len(fields) > 1:
                 found.append((index, fields))
-        return sorted(reversed(found), key=lambda header: len(header[1]) != self.width)
+        return sorted(found, key=lambda header: (len(header[1]) != self.width, -header[0]))
 
     def locate(self, wanted: Sequence[Column]) -> tuple[list[int], int]:
         """The place of each column in a row, and the line that named them or -1."""

@@ -63,7 +63,7 @@ def _bins(table: Columns, edges: str | None, end: float | None) -> tuple[Floats,
         if (bad := (high == low) | np.append(False, low[1:] < high[:-1])).any():
             table.fail(bad.argmax(), "this bin has no width, or overlaps another. Correct its edges")
         bounds = np.unique(table.values[:, :2])
-        return bounds, np.bincount(np.searchsorted(bounds, low), _amounts(table), len(bounds) - 1)
+        return bounds, np.bincount(np.searchsorted(bounds, low), _amounts(table), len(bounds) - 1).astype(np.float64)
     if edges in (None, "all"):
         # The row without a value, or with a negative end mark, is the one edge too many.
         spare = np.flatnonzero(
@@ -76,7 +76,8 @@ def _bins(table: Columns, edges: str | None, end: float | None) -> tuple[Floats,
         else:
             table.fail(
                 -1,
-                "every row has a value, so x could be either edge or the centre. Say which with edges='lower', 'upper' or 'center'",
+                "every row has a value, so x could be either edge or the centre. "
+                "Say which with edges='lower', 'upper' or 'center'",
             )
     table = _ascending(table, jumps=False)
     x = table.values[:, 0]

@@ -54,7 +54,8 @@ class Survey:
 def _distances() -> Floats:
     octaves = [np.arange(-1000, -40, 0.5), np.arange(-40, 70, 1 / _POINTS_PER_OCTAVE), np.arange(70, 1000, 0.5)]
     exponents = np.concatenate(octaves)
-    return np.ldexp(1 + exponents % 1, np.floor(exponents).astype(np.int32))  # exact, so the same on every CPU
+    distances: Floats = np.ldexp(1 + exponents % 1, np.floor(exponents).astype(np.int32))  # exact on every CPU
+    return distances
 
 
 def grid(low: float, high: float, points: Sequence[float] = (), reach: float = math.inf) -> Floats:

@@ -24,7 +24,7 @@ def _apportion(probabilities: Floats) -> Units:
     # Rounding leaves some thousands of units over or under. They go out in proportion, the last few singly.
     units += (shortfall() * probabilities).astype(np.int64).view(np.uint64)
     left = int(shortfall())
-    count = min(abs(left), np.count_nonzero(units >> np.uint64(32)))
+    count = min(abs(left), int(np.count_nonzero(units >> np.uint64(32))))
     if count:
         largest = np.argpartition(probabilities, -count)[-count:]
         units[largest] += np.diff(np.arange(count + 1) * left // count).view(np.uint64)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gpusample.program.code import BOOL, DTYPES, F32, F64
+from gpusample.program.code import BOOL, F32, F64
 from gpusample.program.operators import host_function
 from gpusample.program.tape import Expr, common_type
 
@@ -42,9 +42,15 @@ sqrt, floor, erfc, ndtri, lgamma = map(_function, ("sqrt", "floor", "erfc", "ndt
 fma = _function("fma", lambda a, b, c: a * b + c)
 log_positive = _function("log_positive", np.log)  # faster; for positive normal numbers, such as uniforms
 
+
+def _pick(condition: Value, a: Value, b: Value) -> Value:
+    chosen: Any = np.where(condition, a, b)
+    return chosen[()]
+
+
 # These give `b` where either is NaN.
-lesser = _function("lesser", lambda a, b: np.where(a < b, a, b)[()])
-greater = _function("greater_of", lambda a, b: np.where(a > b, a, b)[()])
+lesser = _function("lesser", lambda a, b: _pick(a < b, a, b))
+greater = _function("greater_of", lambda a, b: _pick(a > b, a, b))
 cap = _function("cap", np.minimum)  # a faster `lesser`, for values that are neither NaN nor zeros of unlike sign
 
 
@@ -52,7 +58,7 @@ def where(condition: Value, a: Value, b: Value) -> Value:
     """`a` where the condition holds, else `b`. Both are computed."""
     traced = traced_among(a, b, condition)
     if traced is None:
-        return np.where(condition, a, b)[()]
+        return _pick(condition, a, b)
     type = common_type((a, b))
     if type == BOOL and traced_among(a, b) is None:
         type = F64
@@ -73,17 +79,13 @@ def inward(low: Value, high: Value, type: str) -> tuple[Value, Value]:
         a, b = np.asarray(low, np.float32), np.asarray(high, np.float32)
     up = np.where(a.astype(np.float64) < low, np.nextafter(a, np.float32(np.inf)), a)
     down = np.where(b.astype(np.float64) > high, np.nextafter(b, np.float32(-np.inf)), b)
-    return np.where(up <= down, up, a)[()], np.where(up <= down, down, b)[()]
+    return _pick(up <= down, up, a), _pick(up <= down, down, b)
 
 
 def within(x: Expr, low: Value, high: Value) -> Expr:
     """`x`, with any rounding past the ends of [low, high] undone. NaN stays NaN."""
     low, high = inward(low, high, x.type)
     return lesser(high, greater(low, x))  # type: ignore[no-any-return]
-
-
-def epsilon(x: Expr) -> float:
-    return float(np.finfo(DTYPES[x.type]).eps)
 
 
 def is_finite(x: Value) -> Value:

@@ -24,7 +24,7 @@ class Search:
 
     def __init__(self, keys: Floats) -> None:
         finite = keys[np.isfinite(keys)]
-        self.origin, span = (finite[0], finite[-1] - finite[0]) if len(finite) else (0.0, 0.0)
+        self.origin, span = (float(finite[0]), float(finite[-1]) - float(finite[0])) if len(finite) else (0.0, 0.0)
         self.last_cell = np.float64(len(keys) - 1)
         with np.errstate(all="ignore"):
             self.scale = np.nan_to_num(len(keys) / np.float64(span), posinf=0.0)

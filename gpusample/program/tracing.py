@@ -88,7 +88,8 @@ class Point(tuple[Symbol, ...]):
         return super().__getitem__(key)
 
     def _refuse(self, *arguments: Any, **options: Any) -> NoReturn:
-        self[0].recorder.refuse()
+        first: Symbol = self[0]
+        first.recorder.refuse()
 
     __add__ = __mul__ = __rmul__ = __array__ = _refuse
 

@@ -31,7 +31,9 @@ def outcome(reference):
         x, allowed = law.ppf(U), 1e-10 + 2 * law.rounding_error * rounded
         error = np.max(abs(reference.cdf(x) - U))
         if not error <= allowed:
-            parts = [integrate.quad(reference.pdf, a, b, epsabs=1e-14, epsrel=1e-13, limit=500)[0] for a, b in pairwise(x)]
+            parts = [
+                integrate.quad(reference.pdf, a, b, epsabs=1e-14, epsrel=1e-13, limit=500)[0] for a, b in pairwise(x)
+            ]
             error = np.max(abs(U[0] + np.cumsum(parts) / law.integral - U[1:]))
     return "MISSED" if not error <= allowed else "rounded" if rounded else "met", f"u-error {error:.1e}"
 

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import field
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,16 @@ import numpy as np
 from gpusample.arrays import Array, Shape, numbers
 from gpusample.distributions.base import Constraint, Distribution, Limits
 from gpusample.distributions.elementary import uniform_between
-from gpusample.distributions.parameters import Parameter, between, coordinates, finite, law, non_negative, positive
+from gpusample.distributions.parameters import (
+    REQUIRED,
+    Parameter,
+    between,
+    coordinates,
+    finite,
+    law,
+    non_negative,
+    positive,
+)
 from gpusample.program.code import F32, F64
 from gpusample.program.draws import Draws
 from gpusample.program.elementwise import evaluate
@@ -83,7 +91,7 @@ class Rotated(Distribution):
     """
 
     direction: Parameter = finite(length=3)
-    cosine: Any = field()
+    cosine: Any = REQUIRED
     event_shape = (3,)
 
     def __post_init__(self) -> None:

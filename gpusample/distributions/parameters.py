@@ -22,7 +22,7 @@ else:
 __all__ = ["law"]
 
 Parameter = Any
-REQUIRED: Any = dataclasses.MISSING
+REQUIRED: Any = dataclasses.MISSING  # as a default, it means that there is none
 
 
 class Rule(NamedTuple):

@@ -17,18 +17,23 @@ _MOST_TURNS = 200
 
 
 class Search:
-    """A guide table with a cell for each key, then bisection among the keys in one cell.
+    """A guide table with at least a cell for each key, then bisection among the keys in one cell.
 
     For a uniform value that is a constant number of steps on average, however many keys there are.
     """
 
     def __init__(self, keys: Floats) -> None:
+        cells = max(len(keys), min(32 * len(keys), 4096))
         finite = keys[np.isfinite(keys)]
-        self.origin, span = (float(finite[0]), float(finite[-1]) - float(finite[0])) if len(finite) else (0.0, 0.0)
-        self.last_cell = np.float64(len(keys) - 1)
+        # Far outliers share the end cells, so that they do not crowd the rest into one.
+        least, lower, upper, most = (
+            float(finite[i * (len(finite) - 1) // 4]) if len(finite) else 0.0 for i in (0, 1, 3, 4)
+        )
+        self.origin, end = max(least, lower - 4 * (upper - lower)), min(most, upper + 4 * (upper - lower))
+        self.last_cell = np.float64(cells - 1)
         with np.errstate(all="ignore"):
-            self.scale = np.nan_to_num(len(keys) / np.float64(span), posinf=0.0)
-            reached = np.cumsum(np.bincount(self._cell(keys).astype(np.intp), minlength=len(keys)))
+            self.scale = np.nan_to_num(cells / np.float64(end - self.origin), posinf=0.0)
+            reached = np.cumsum(np.bincount(self._cell(keys).astype(np.intp), minlength=cells))
         self.guide = Table(np.maximum(np.column_stack([np.append(0, reached[:-1]), reached]) - 1, 0), I64)
         self.keys = Table(keys, F64)
 
@@ -51,7 +56,8 @@ class Search:
             high.set(b)
             return a == b  # type: ignore[no-any-return]
 
-        tape.repeat(bisect)
+        with tape.when(first != last):
+            tape.repeat(bisect)
         return low.get()
 
 

@@ -91,6 +91,12 @@ def _dump(binary, option):
         return subprocess.run(command, capture_output=True, text=True, check=True, env=os.environ | tools).stdout
 
 
+def resources(binary):
+    """The registers and the bytes of local memory, at most, of the kernels in a module."""
+    usages = re.findall(r"REG:(\d+) STACK:(\d+) SHARED:\d+ LOCAL:(\d+)", _dump(binary, "-res-usage"))
+    return max(int(registers) for registers, _, _ in usages), max(int(stack) + int(local) for _, stack, local in usages)
+
+
 def count(binary, dtype):
     """The hot loop is the shortest one around the widest store."""
     code = [(int(address, 16), opcode, rest) for address, opcode, rest in _LINE.findall(_dump(binary, "-sass"))]
@@ -103,11 +109,9 @@ def count(binary, dtype):
     widest = [address for address, bits in stores.items() if bits == max(stores.values())]
     start, end = min((jump for jump in jumps if jump[0] <= widest[0] <= jump[1]), key=lambda jump: jump[1] - jump[0])
     samples = sum(bits for address, bits in stores.items() if start <= address <= end) / int(dtype[-2:])
-    usage = dict(re.findall(r"(REG|STACK|LOCAL):(\d+)", _dump(binary, "-res-usage")))
     return Counts(
         sum(start <= address <= end for address, _, _ in code) / samples,
-        int(usage["REG"]),
-        int(usage["STACK"]) + int(usage["LOCAL"]),
+        *resources(binary),
         max(stores.values()),
         sum(bool(_DOUBLE.match(opcode)) for _, opcode, _ in code),
     )

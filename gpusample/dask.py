@@ -68,7 +68,8 @@ def sample(
     backend: str = "auto",
 ) -> Any:
     """A lazy array equal to `Generator(seed).sample(dist, size)`. Only backend="cuda" gives CuPy chunks."""
-    law, shape, real = require_law("dist", dist), as_shape(size), real_type(dtype)
+    law, shape = require_law("dist", dist), as_shape(size)
+    real = real_type(dtype, law.integer)
     require_fit(law, shape)
     require_size(math.prod(shape))
     if any(part.batch_shape for part in law.parts()):
@@ -97,7 +98,15 @@ def _run_shard(task: Callable[..., Any], seed: int, position: int, backend: str,
 
 
 def _average(
-    f: FunctionLike, dist: Any, n: Any, seed: Any, chunks: Any, dtype: Any, backend: str, weighted: bool
+    f: FunctionLike,
+    dist: Distribution,
+    n: int,
+    *,
+    weighted: bool,
+    seed: int | None = None,
+    chunks: int = _SHARD,
+    dtype: Any = "float64",
+    backend: str = "auto",
 ) -> Estimate:
     law = single_law(dist)
     options = (as_integrand(f, law), dtype, weighted)
@@ -105,32 +114,14 @@ def _average(
     return first.merge(*others)  # type: ignore[no-any-return]
 
 
-def expect(
-    f: FunctionLike,
-    dist: Distribution,
-    n: int,
-    *,
-    seed: int | None = None,
-    chunks: int = _SHARD,
-    dtype: Any = "float64",
-    backend: str = "auto",
-) -> Estimate:
-    """`Generator(seed).expect`, computed now in shards of `chunks` samples. Equal to it up to rounding."""
-    return vet(_average(f, dist, n, seed, chunks, dtype, backend, weighted=False))
+def expect(f: FunctionLike, dist: Distribution, n: int, **options: Any) -> Estimate:
+    """`Generator(seed).expect` up to rounding, computed now in shards. The options are those of `histogram`."""
+    return vet(_average(f, dist, n, weighted=False, **options))
 
 
-def integrate(
-    f: FunctionLike,
-    dist: Distribution,
-    n: int,
-    *,
-    seed: int | None = None,
-    chunks: int = _SHARD,
-    dtype: Any = "float64",
-    backend: str = "auto",
-) -> Estimate:
-    """`Generator(seed).integrate`, computed now in shards of `chunks` samples. Equal to it up to rounding."""
-    return vet(_average(f, dist, n, seed, chunks, dtype, backend, weighted=True))
+def integrate(f: FunctionLike, dist: Distribution, n: int, **options: Any) -> Estimate:
+    """`Generator(seed).integrate` up to rounding, computed now in shards. The options are those of `histogram`."""
+    return vet(_average(f, dist, n, weighted=True, **options))
 
 
 def _count(rng: Generator, law: Distribution, n: int, bins: Any, range: Any, dtype: Any) -> Any:
@@ -151,7 +142,7 @@ def histogram(
     """`Generator(seed).histogram`, computed now in shards of `chunks` samples. The counts are identical."""
     law, count, seed = single_law(dist), term_count(n), resolve_seed(seed)
     if range is None and np.ndim(bins) == 0:
-        extremes = _average("x", law, count, seed, chunks, dtype, backend, weighted=False)
+        extremes = _average("x", law, count, weighted=False, seed=seed, chunks=chunks, dtype=dtype, backend=backend)
         range = (extremes.least, extremes.most)
     parts = _shards(_count, law, count, seed, chunks, backend, bins, range, dtype)
     return np.sum([counts for counts, _ in parts], axis=0), parts[0][1]

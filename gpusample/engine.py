@@ -160,4 +160,4 @@ class Engine(Locked):
             shape = out.shape[: out.ndim - len(law.event_shape)]
         else:
             shape = law.batch_shape
-        return self._fill(sampling_program(law, real_type(dtype), shape), shape, law.event_shape, out)
+        return self._fill(sampling_program(law, real_type(dtype, law.integer), shape), shape, law.event_shape, out)

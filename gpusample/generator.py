@@ -110,7 +110,7 @@ def _restore(state: dict[str, Any], backend: str, threads: int | None) -> Genera
 
 
 def default_rng(seed: Any = None, *, backend: str = "auto", threads: int | None = None) -> Generator:
-    """A `Generator`, from what `numpy.random.default_rng` takes: None, integers, a SeedSequence or a generator."""
+    """A `Generator` from None, an integer, a list of them or a SeedSequence. A `Generator` is returned as it is."""
     if isinstance(seed, Generator):
         return seed
     if isinstance(seed, list | tuple | np.ndarray):

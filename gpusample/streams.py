@@ -173,7 +173,8 @@ class Streams(Locked):
         Where `mask` is false a particle makes no draw, and its entry is NaN (the least int64 for an integer
         law), or stays as it was in `out`.
         """
-        law, real = require_law("dist", dist), real_type(dtype)
+        law = require_law("dist", dist)
+        real = real_type(dtype, law.integer)
         require_fit(law, (len(self),))
         result = prepare_output(self._backend, out, (len(self), *law.event_shape), DTYPES[I64 if law.integer else real])
         with self._lock:

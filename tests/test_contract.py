@@ -309,6 +309,10 @@ def test_array_parameters_broadcast(shape, rng):
     assert_same_bits(shifted, loc + gs.asnumpy(rng.sample(gs.Normal(), (4, 3, 5))))
 
 
+def test_an_integer_law_gives_int64_whichever_dtype_is_named(rng):
+    assert {rng.sample(gs.Discrete([1, 2]), 2, dtype=dtype).dtype.name for dtype in ("int64", "float32")} == {"int64"}
+
+
 def test_a_law_keeps_its_own_copy_of_host_arrays(rng):
     scale = np.ones(4)
     law = gs.Exponential(scale)

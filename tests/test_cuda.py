@@ -130,8 +130,8 @@ def nvrtc_wheels(need):
 
 
 @pytest.mark.parametrize(("architecture", "cuda"), [*((number, 13) for number in (75, 80, 89, 90, 100, 120)), (80, 12)])
-def test_every_kind_of_kernel_compiles(architecture, cuda, nvrtc_wheels):
-    assert all(sass.cubin(source, architecture, cuda=cuda).startswith(b"\x7fELF") for source in sources())
+def test_every_kind_of_kernel_compiles_without_spills(architecture, cuda, nvrtc_wheels):
+    assert [sass.resources(sass.cubin(source, architecture, cuda=cuda))[1] for source in sources()] == [0] * 6
 
 
 @pytest.mark.parametrize("architecture", [80, 90])

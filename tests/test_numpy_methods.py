@@ -143,6 +143,11 @@ def test_huge_counts_keep_their_low_digits_and_their_spread(fast):
         assert stats.chisquare(np.bincount(samples % 16)).pvalue > LEVEL
 
 
+def test_float32_gamma_of_a_large_shape_reaches_every_float(fast):
+    samples = np.unique(gs.Generator(1, backend=fast).standard_gamma(1e7, 100_000, np.float32))
+    assert np.diff(samples[abs(samples - 1e7) < 100]).max() == 1
+
+
 def test_tiny_beta_and_dirichlet_parameters_give_no_nan(rng):
     assert_mean(rng.beta(1e-5, 3e-5, 4000), 0.25)
     assert_mean(rng.dirichlet([1e-5, 3e-5, 0], 4000)[:, 0], 0.25)

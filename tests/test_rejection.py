@@ -99,6 +99,12 @@ def test_an_envelope_is_found_or_checked(rng):
         gs.Rejection("exp(-x**2/2)", (-1, 1), proposal=gs.Exponential())
 
 
+@pytest.mark.parametrize("options", [{}, {"bound": 1e4}, {"envelope": "1e4 * exp(-x**2/2)"}])
+def test_a_proposal_whose_tails_are_too_light_raises_even_for_one_sample(options):
+    with pytest.raises(gs.SamplingError, match="above the envelope"):
+        gs.Generator(1, backend="numpy").sample(gs.Rejection("1/(1+x*x)", proposal=gs.Normal(), **options), 1)
+
+
 def test_a_discrete_proposal(rng):
     law = gs.Rejection("x", proposal=gs.Integers(1, 5))
     samples = gs.asnumpy(rng.sample(law, 10_000))

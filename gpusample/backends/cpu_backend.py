@@ -33,6 +33,10 @@ def cpu_source(code: Code, loop: str) -> str:
     return f"#define GS_LANES {lanes}\n#define GS_MASK {mask}\n{kernel_source(code, loop, 'cpu')}"
 
 
+def compact_source() -> str:
+    return expand('#define GS_LANES 32\n#define GS_MASK int32\n#include "cpu/compact.h"\n', "cpu")
+
+
 @cache
 def working_compiler() -> Compiler:
     """The first compiler that builds a small kernel."""
@@ -59,8 +63,7 @@ def _kernel(code: Code, loop: str) -> Any:
 
 @cache
 def _compact_kernel() -> Any:
-    source = expand('#define GS_LANES 32\n#define GS_MASK int32\n#include "cpu/compact.h"\n', "cpu")
-    return _entry_point(source, _ADDRESS, _SIZE, _ADDRESS, _ADDRESS, _SIZE, _SIZE)
+    return _entry_point(compact_source(), _ADDRESS, _SIZE, _ADDRESS, _ADDRESS, _SIZE, _SIZE)
 
 
 def _bind(call: Call, loop: str) -> Callable[[int, int, int], None]:

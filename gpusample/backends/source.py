@@ -21,7 +21,7 @@ _DIRECTIVE = re.compile(
 )
 _FORMATS = {BOOL: "?", U32: "I", I64: "q", U64: "Q", F32: "f", F64: "d"}
 _CALL = struct.Struct("QqP")
-_RESULTS = {"fill": "gs::Program::Output", "tally_moments": "gs::Moments", "tally_bins": "gs::uint64"}
+RESULT_TYPES = {"fill": "gs::Program::Output", "tally_moments": "gs::Moments", "tally_bins": "gs::uint64"}
 
 
 @cache
@@ -46,7 +46,7 @@ def expand(source: str, target: str) -> str:
 def kernel_source(code: Code, loop: str, target: str) -> str:
     """A whole source whose entry point, gs_run, runs `code` in the loop fill, tally_moments or tally_bins."""
     header = f"{target}/{'fill' if loop == 'fill' else 'tally'}.h"
-    return expand(f'{includes(code)}#include "{header}"\n{emit(code)}GS_EXPORT({loop}, {_RESULTS[loop]})\n', target)
+    return expand(f'{includes(code)}#include "{header}"\n{emit(code)}GS_EXPORT({loop}, {RESULT_TYPES[loop]})\n', target)
 
 
 def pack_arguments(program: Program, addresses: Sequence[int]) -> bytes:

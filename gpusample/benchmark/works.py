@@ -28,7 +28,7 @@ class Work:
     peers: Peers
 
     def task(self, rng: gs.Generator, law: gs.Distribution, out: Array) -> Task:
-        return partial(rng.sample, law, dtype="float64" if law.integer else self.dtype, out=out)
+        return partial(rng.sample, law, dtype=self.dtype, out=out)
 
     def is_right(self, law: gs.Distribution, out: Array, result: Any) -> bool:
         values = gs.asnumpy(result[-_CHECKED:])

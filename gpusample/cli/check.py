@@ -7,6 +7,7 @@ examples:
 
 import argparse
 import dataclasses
+import os
 
 import gpusample as gs
 from gpusample.checking import check_with
@@ -30,6 +31,6 @@ def run(arguments: argparse.Namespace) -> int:
     if figure:
         rng.position = 0
         values = gs.asnumpy(rng.sample(law, min(arguments.n, 1 << 22), dtype=arguments.dtype))
-        plots.draw_samples(figure, law, values, arguments.table or repr(law))
+        plots.draw_samples(figure, law, values, os.path.basename(arguments.table or "") or repr(law))
         plots.save(figure, arguments.plot)
     return 0 if report.passed else 1

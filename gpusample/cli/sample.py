@@ -8,6 +8,7 @@ examples:
 
 import argparse
 import math
+import os
 import sys
 import time
 from typing import Any
@@ -82,6 +83,6 @@ def run(arguments: argparse.Namespace) -> int:
         if first is not None and not law.event_shape and n >= 100:
             terminal.print_histogram(first, report)
     if figure and first is not None:
-        plots.draw_samples(figure, law, first, arguments.table or repr(law))
+        plots.draw_samples(figure, law, first, os.path.basename(arguments.table or "") or repr(law))
         plots.save(figure, arguments.plot)
     return 0

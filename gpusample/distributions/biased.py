@@ -3,12 +3,13 @@
 import math
 from collections.abc import Sequence
 
-from gpusample.arrays import Array
+from gpusample.arrays import Array, namespace
 from gpusample.distributions.base import Distribution, require_law
 from gpusample.distributions.parameters import law
-from gpusample.program.code import F64
+from gpusample.program.code import F64, I64
 from gpusample.program.draws import Draws
 from gpusample.program.maths import Value, within
+from gpusample.program.tape import missing
 
 
 @law
@@ -49,4 +50,6 @@ class Biased(Distribution):
     def split(self, samples: Array) -> tuple[Array, Array]:
         """The values and the weights in an array of this law's samples."""
         values = samples[..., :-1] if self.proposal.event_shape else samples[..., 0]
-        return values.astype("int64" if self.proposal.integer else values.dtype), samples[..., -1].copy()
+        if self.proposal.integer:  # NaN marks a particle that made no draw
+            values = namespace(values).where(values == values, values, missing(I64)).astype("int64")
+        return values.copy(), samples[..., -1].copy()

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from gpusample.distributions.base import HALF_LINE, Distribution, Limits
 from gpusample.distributions.parameters import Parameter, law, non_negative, positive
-from gpusample.program.code import BOOL
+from gpusample.program.code import BOOL, F32
 from gpusample.program.draws import Draws
 from gpusample.program.maths import (
     Value,
@@ -51,6 +51,8 @@ def _marsaglia_tsang(random: Draws, shape: Value) -> Expr:
     with random.tape.when(maybe & ~surely):
         stands.set(log_positive(u) < 0.5 * x * x + d * (1 - v + log_positive(v)))
     random.accept(stands.get() & (root > 0))
+    if random.real == F32:  # 1 + w has rounded away bits that a large shape needs
+        return where(w > -0.25, fma(d * w, fma(w, w + 3, 3), d), d * v)  # type: ignore[no-any-return]
     return d * v  # type: ignore[no-any-return]
 
 

@@ -41,6 +41,8 @@ class Rule(NamedTuple):
 
     def store(self, name: str, value: Any) -> Any:
         """`value` as a NumPy scalar, a tuple of them for one vector, or an array."""
+        if type(value) is int and value.bit_length() > 1023:
+            raise ValueError(f"{name} has {value.bit_length()} bits, which is beyond float64. Rescale it.")
         if type(value) in (float, int) and self.length is None and not self.whole and self.holds(value):
             return np.float64(value)
         if self.whole and type(value) is int and not -(2**63) <= value < 2**63:

@@ -16,6 +16,7 @@ from gpusample.distributions.geometry import Box
 from gpusample.distributions.parameters import interval
 from gpusample.errors import SamplingError, UnsupportedError
 from gpusample.numerics.maximum import find_maximum
+from gpusample.numerics.survey import grid
 from gpusample.program.code import F64, I64
 from gpusample.program.draws import Draws
 from gpusample.program.function import Function, FunctionLike
@@ -132,7 +133,9 @@ class Rejection(Distribution):
             return np.where(density > 1e-300, self._explore(point) / density, 0.0)
 
         starts = np.column_stack(self._candidates(1 << 16))
-        sides = np.array(self.sides) if self.flat else np.column_stack([starts.min(axis=0), starts.max(axis=0)])
+        # Search well beyond the candidates: a ratio that keeps growing in a tail has no bound.
+        least, most = starts.min(axis=0), starts.max(axis=0)
+        sides = np.clip(np.column_stack([2 * least - most, 2 * most - least]), *np.array(self.sides).T[:, :, None])
         with np.errstate(all="ignore"):
             place, largest = find_maximum(ratio, starts, sides, refine=not self.discrete)
         if not 0 < largest < math.inf:
@@ -169,15 +172,37 @@ class Rejection(Distribution):
             height = self._explore(point)
             return point, np.where(height == 0, 0.0, height / self._ceiling(point))
 
+    def _require_covered_tails(self) -> None:
+        """Mass above the envelope where the proposal seldom goes would be missing, with no attempt to tell."""
+        x = grid(*self.sides[0], reach=1e30)
+        with np.errstate(all="ignore"):
+            height = self._explore([x])
+            ceiling = self.envelope.explore(x) if self.envelope else self._ceiling([x])
+            masses = np.nan_to_num(np.array([height, height - ceiling * _ROUNDING]) * np.gradient(x), posinf=0.0).clip(
+                0
+            )
+        if masses[1].sum() > 1e-12 * masses[0].sum():
+            at = masses[1].argmax()
+            raise SamplingError(self._uncovered().format(x[at], height[at], ceiling[at]))
+
+    def _uncovered(self) -> str:
+        what, cure = (
+            ("bound=", "Raise bound") if self.flat else ("the envelope, ", "Widen the proposal or raise the envelope")
+        )
+        problem = f"{self.function.describe()} = {{}} is above {what}{{}}, so the samples would be biased."
+        return f"{problem} {cure}, or omit it to have it found."
+
     @cached_property
     def _workable(self) -> bool:
-        """Raises now for a target so faint that a GPU would spend seconds finding that out."""
+        """Raises now for faults that the attempts themselves would show only after a long time."""
+        if not self.flat and self._has_quadrature:
+            self._require_covered_tails()
         for size in (1 << 10, _PILOT):
             if not 0 <= (rate := float(np.mean(self._chances(size)[1]))) < _LEAST_ACCEPTANCE:
                 return True
         raise SamplingError(
             f"Only {rate:.2g} of {_PILOT} candidates would be accepted: pdf is zero, or far below its bound, almost "
-            "everywhere. Narrow the domain, lower the bound, or use from_pdf."
+            "everywhere. Narrow the domain, lower the bound, take a wider proposal, or use from_pdf."
         )
 
     @cached_property
@@ -198,10 +223,7 @@ class Rejection(Distribution):
             random.check(
                 valid, at + " = {}, but a density must be finite and not negative. Correct it.", *shown, height
             )
-            what, cure = ("bound=", "bound") if self.flat else ("the envelope, ", "envelope or bound")
-            message = f"{at} = {{}} is above {what}{{}}, so the samples would be biased. "
-            message += f"Raise {cure}, or omit it to have it found."
-            random.check(covered, message, *shown, height, ceiling)
+            random.check(covered, self._uncovered(), *shown, height, ceiling)
         random.accept(random.uniform() * ceiling < height)
         return point if self.event_shape else point[0]
 

@@ -54,7 +54,7 @@ def list_integers(log_probability: Callable[[Floats], Floats], low: float, high:
 
 def truncated(law: Distribution, low: float, high: float) -> Distribution:
     """`law` given that it is in [low, high], as a table."""
-    if law.batch_shape or law.array_parameters:
+    if law.array_parameters or law.batch_shape:
         raise UnsupportedError(f"With array parameters, {type(law).__name__} cannot do this. Give it scalar ones.")
     low, high = max(low, law.support[0]), min(high, law.support[1])
     if law.integer:

@@ -141,7 +141,7 @@ def _body(code: Code, blocks: list[int], reports: bool) -> list[str]:
         if step.op == "philox" and number in blocks:
             text = f"const Block& v{number} = blocks[{blocks.index(number)}];"
         elif step.type != VOID:
-            qualifier = "" if step.op == "variable" else "const "
+            qualifier = "" if step.op == "variable" else "[[maybe_unused]] const "
             text = f"{qualifier}{step.type} v{number} = {_expression(step, names, active, code)};"
         elif step.op == "assign":
             text = f"{names[0]} = {f'select({active}, {names[1]}, {names[0]})' if active else names[1]};"

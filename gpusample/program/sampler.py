@@ -18,9 +18,11 @@ Draw = Callable[[Draws], Sequence[Expr]]
 _REALS = {"float64": F64, "float32": F32, np.float64: F64, np.float32: F32}
 
 
-def real_type(dtype: Any) -> str:
-    """The program type for a `dtype` argument."""
+def real_type(dtype: Any, integer: bool = False) -> str:
+    """The program type for a `dtype` argument. For an `integer` law, int64 will do as well."""
     try:
+        if integer and np.dtype(dtype) == np.int64:
+            return F64
         return _REALS.get(dtype) or _REALS[np.dtype(dtype).type if np.dtype(dtype).isnative else None]
     except (KeyError, TypeError):
         raise ValueError(f"dtype={dtype!r} is not supported. Use 'float32' or 'float64'.") from None

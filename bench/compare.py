@@ -1,0 +1,218 @@
+"""The cpu backend on one thread against its peers and its targets: `python -m bench.compare [chart.png]`.
+
+Every ratio is the median of paired timings from this one run. The output is the table in docs/performance.md.
+"""
+
+import math
+import os
+import subprocess
+import sys
+import tempfile
+import time
+import tracemalloc
+from functools import partial
+
+import numpy as np
+
+import gpusample as gs
+from examples import slab_events
+from gpusample.benchmark import peers
+from gpusample.benchmark.suite import Suite
+from gpusample.benchmark.timing import interleaved, paired_ratio, seconds
+from gpusample.benchmark.works import WORKS
+from gpusample.cli import plots
+
+ROUNDS, N = 21, 1 << 22
+# By work, dtype and the start of the peer's name.
+TARGETS = {
+    ("uniform", "float32", "NumPy"): 3.5,
+    ("uniform", "float64", "NumPy"): 1.7,
+    ("normal", "float32", "NumPy"): 7.5,
+    ("normal", "float64", "NumPy"): 4,
+    ("normal", "float32", "MKL"): 1.3,
+    ("normal", "float64", "MKL"): 1.0,
+    ("exponential", "float64", "NumPy"): 2.2,
+    ("exponential", "float64", "MKL"): 1.5,
+    ("gamma", "float64", "NumPy"): 2.5,
+    ("from_pdf", "float64", "SciPy"): 5.5,
+    ("discrete", "int64", "SciPy"): 7,
+    ("histogram", "float64", "SciPy"): 20,
+    ("rejection", "float64", "NumPy"): 6,
+    ("integrate", "float64", "NumPy"): 4,
+    ("compact", "float64", "a[mask]"): 4,
+    ("slab example", "float64", "numpy.random"): 2,
+}
+
+
+def numpy_slab(rng, n, albedo, thickness, g, batch=1 << 14):
+    """examples/slab_events.py on numpy.random, in batches that fit the cache and with a row for each coordinate."""
+    reflected = transmitted = 0
+    for _ in range(n // batch):
+        depth, x, y, z = *np.zeros((3, batch)), np.ones(batch)
+        while len(depth):
+            depth += z * rng.standard_exponential(len(depth))
+            above, below = depth < 0, depth > thickness
+            reflected, transmitted = reflected + np.count_nonzero(above), transmitted + np.count_nonzero(below)
+            alive = np.flatnonzero((rng.random(len(depth)) < albedo) & ~(above | below))
+            depth, x, y, z = (column.take(alive) for column in (depth, x, y, z))
+            cosine = (1 + g * g - ((1 - g * g) / (1 - g + 2 * g * rng.random(len(depth)))) ** 2) / (2 * g)
+            azimuth, sine = math.tau * rng.random(len(depth)), np.sqrt(np.maximum(1 - cosine * cosine, 0))
+            sign = np.copysign(1, z)
+            a, b = sine * np.cos(azimuth), sine * np.sin(azimuth) * sign
+            along = a * x + b * y
+            shrink = cosine - along / (1 + abs(z))
+            x, y, z = shrink * x + a, shrink * y + b, cosine * z - sign * along
+    return reflected / n, transmitted / n
+
+
+def ratio(slower, faster, rounds=ROUNDS):
+    return paired_ratio(*interleaved({"slower": slower, "faster": faster}, rounds).values())
+
+
+def speed_rows(suite):
+    """Work, dtype, millions per second, peer, ratio."""
+    for work in WORKS:
+        result = suite.measure(work)
+        assert result.checked, work
+        for peer, times in result.ratios.items():
+            yield work.name, work.dtype, result.per_second / 1e6, peer, times
+    problem = (1 << 18, 0.9, 2, 0.75)
+    ours, theirs = (
+        partial(slab_events.fractions, suite.rng, *problem),
+        partial(numpy_slab, np.random.default_rng(1), *problem),
+    )
+    assert np.allclose([ours(), theirs()], [0.09739, 0.66096], atol=0.005)
+    times = interleaved({"theirs": theirs, "ours": ours}, ROUNDS)
+    yield (
+        "slab example",
+        "float64",
+        problem[0] / np.median(times["ours"]) / 1e6,
+        "numpy.random",
+        paired_ratio(*times.values()),
+    )
+
+
+def in_new_process(setup, timed, cache):
+    """Seconds that a statement takes in a fresh interpreter, which may keep bytecode as an installed package has."""
+    script = f"import time; {setup}; start = time.perf_counter(); {timed}; print(time.perf_counter() - start)"
+    environment = os.environ | {
+        "GPUSAMPLE_CACHE_DIR": cache,
+        "PYTHONDONTWRITEBYTECODE": "",
+        "PYTHONPYCACHEPREFIX": cache,
+    }
+    return float(
+        subprocess.run([sys.executable, "-c", script], env=environment, capture_output=True, check=True).stdout
+    )
+
+
+def peak_megabytes(task):
+    tracemalloc.start()
+    task()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / 1e6
+
+
+def other_rows():
+    """What, the measured figure, and the target."""
+    one, two, plain = (gs.Generator(1, backend=name, threads=k) for name, k in (("cpu", 1), ("cpu", 2), ("numpy", 1)))
+    out, normal = np.empty(4 * N), gs.Normal()
+    laws = {"normal": normal, "from_pdf": gs.from_pdf(peers.WATT, (0, math.inf))}
+    laws["rejection"] = gs.Rejection(peers.GAUSSIAN, peers.GAUSSIAN_BOX, 1)
+    for name, law in laws.items():
+        yield (
+            f"two threads over one, {name}",
+            f"{ratio(*(partial(rng.sample, law, out=out) for rng in (one, two))):.2f}x",
+            "1.8x",
+        )
+
+    huge = np.empty(10**9, np.float32)
+    large, small = (partial(one.sample, normal, dtype="float32", out=huge[:n]) for n in (10**9, 10**6))
+    yield "time per sample, 10^9 over 10^6", f"{ratio(large, small, 5) / 1000:.2f}x", "within 1.3x"
+    del huge, large, small
+    for rng in (two, plain):
+        peak = max(peak_megabytes(partial(rng.sample, law, out=out[:N])) for law in laws.values())
+        yield f"working memory, {rng.backend}", f"{peak:.1f} MB", "under 64 MB"
+
+    warm = interleaved({"call": partial(one.sample, normal, 100)}, 101)["call"]
+    yield "a warm call for 100 samples", f"{np.median(warm) * 1e6:.1f} µs", "under 15 µs"
+    for law in ("gs.Normal()", "gs.Gamma(2.5)"):
+        with tempfile.TemporaryDirectory() as cache:
+            use = ("import gpusample as gs", f"gs.Generator(1, backend='cpu').sample({law}, 100)", cache)
+            in_new_process("import gpusample, subprocess, tempfile", "pass", cache)
+            yield f"first use of `{law}`", f"{in_new_process(*use):.2f} s", "under 1 s"
+            yield (
+                "the same in a later process",
+                f"{np.median([in_new_process(*use) for _ in range(7)]) * 1e3:.0f} ms",
+                "under 50 ms",
+            )
+    with tempfile.TemporaryDirectory() as cache:
+        imports = [in_new_process("import numpy", "import gpusample", cache) for _ in range(12)]
+    yield "`import gpusample` beyond NumPy", f"{np.median(imports) * 1e3:.0f} ms", "under 50 ms"
+
+    slowdown = ratio(
+        partial(plain.sample, normal, out=out[:N]), partial(np.random.default_rng().standard_normal, out=out[:N]), 9
+    )
+    yield "numpy backend's normal, time over NumPy's", f"{slowdown:.1f}x", "within 5x"
+    setups = [seconds(partial(gs.from_pdf, peers.WATT, (0, math.inf))) for _ in range(9)]
+    yield "set-up of `from_pdf`, Watt formula", f"{np.median(setups) * 1e3:.0f} ms", "under 50 ms"
+    weights = np.random.default_rng(1).random(10**7)
+    yield (
+        "set-up of `Discrete`, 10^7 weights",
+        f"{seconds(lambda: one.sample(gs.Discrete(weights), 1)):.1f} s",
+        "a few seconds",
+    )
+    few, many = (gs.Mixture([gs.Normal(i) for i in range(count)]) for count in (2, 100))
+    yield (
+        "mixture of 100 normals, time over 2",
+        f"{ratio(*(partial(one.sample, law, out=out[:N]) for law in (many, few))):.2f}x",
+        "",
+    )
+    with tempfile.NamedTemporaryFile(suffix=".csv") as file:
+        np.savetxt(file.name, np.column_stack([np.arange(10**6), weights[: 10**6]]), "%.9g", ",")
+        yield "reading a table of 10^6 rows", f"{seconds(partial(gs.from_file, file.name)):.1f} s", "a few seconds"
+    started = time.perf_counter()
+    peak = peak_megabytes(partial(two.histogram, normal, 10**10, 100, (-7, 7)))
+    yield (
+        "histogram of 10^10 samples, two threads",
+        f"{time.perf_counter() - started:.0f} s, {peak:.1f} MB",
+        "constant memory",
+    )
+
+
+def draw(rows, path):
+    figure = plots.new_figure(path)
+    figure.set_size_inches(9, 7)
+    axes = figure.subplots()
+    labels, times = (
+        [f"{work} {dtype}, against {peer}" for work, dtype, _, peer, _ in rows],
+        np.array([row[4] for row in rows]),
+    )
+    bars = axes.barh(labels, times - 1, left=1, color=np.where(times >= 1, "#3182bd", "#e6550d"))
+    axes.bar_label(bars, [f"{value:.1f}x" for value in times], padding=3, fontsize=8)
+    axes.set(xscale="log", xlim=(0.3, 50), ylim=(len(rows), -1), xlabel="times faster than the peer, on one CPU thread")
+    axes.set_xticks([0.5, 1, 2, 5, 10, 20], ["0.5", "1", "2", "5", "10", "20"])
+    axes.tick_params(axis="y", labelsize=8)
+    plots.save(figure, path)
+
+
+def main(chart=None):
+    suite = Suite(gs.Generator(1, backend="cpu", threads=1), N, ROUNDS)
+    print(*(f"{name}: {value}" for name, value in suite.machine().items()), sep="\n")
+    print("\n| work | dtype | million per s | peer | times faster | target |\n|---|---|--:|---|--:|---|")
+    rows = list(speed_rows(suite))
+    for work, dtype, rate, peer, times in rows:
+        target = next(
+            (value for (*key, start), value in TARGETS.items() if key == [work, dtype] and peer.startswith(start)), None
+        )
+        verdict = "" if target is None else f"{target}" if times >= target else f"{target}, **missed**"
+        print(f"| {work} | {dtype} | {rate:.{0 if rate > 20 else 1}f} | {peer} | {times:.2f} | {verdict} |", flush=True)
+    print("\n| what | measured | target |\n|---|--:|---|")
+    for row in other_rows():
+        print("| " + " | ".join(row) + " |", flush=True)
+    if chart:
+        draw(rows, chart)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

@@ -1,0 +1,116 @@
+"""Plants one plausible bug at a time in a copy of the project; the quick suite must catch each.
+
+`python -m bench.mutations`. To save time, each runs only the tests named beside it. Those leave out the
+pinned values, which would catch any change at all.
+"""
+
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+ROOT = Path(__file__).parents[1]
+# What it is, the file, the right text, the wrong text, and pytest's -k.
+BUGS = [
+    (
+        "accept and reject swapped",
+        "gpusample/distributions/rejection.py",
+        "* ceiling < height",
+        "* ceiling > height",
+        "swapped and numpy",
+    ),
+    (
+        "an off-by-one look-up",
+        "gpusample/program/search.py",
+        "(key < x if strictly else key <= x)",
+        "(key < x)",
+        "histogram_is_numpys or functions_match",
+    ),
+    (
+        "a word used twice",
+        "gpusample/program/draws.py",
+        "else Cursor(start + words,",
+        "else Cursor(start,",
+        "fit_the_reference and numpy and isotropic",
+    ),
+    (
+        "a wrong coefficient",
+        "kernels/polynomials.h",
+        "0.39999999999899505",
+        "0.39999999899999505",
+        "elementary and log-float64",
+    ),
+    ("two layouts under one tag", "gpusample/program/layout.py", "NORMALS_64 = 3", "NORMALS_64 = 1", "used_twice"),
+    (
+        "a mixture's choice redrawn",
+        "gpusample/distributions/mixture.py",
+        "held=choice.rejects))",
+        "held=False))",
+        "does_not_bias and numpy",
+    ),
+    (
+        "the index cut to 32 bits",
+        "kernels/philox.h",
+        "words::crossed(words::high(index))",
+        "u32(0u)",
+        "big_integer and cpu",
+    ),
+    (
+        "a ballot's rank off by one",
+        "kernels/cuda/warp.h",
+        "(1u << lane()) - 1",
+        "(2u << lane()) - 1",
+        "cuda_equals_cpu and float64-rejection",
+    ),
+    (
+        "a missing barrier",
+        "kernels/cuda/compact.h",
+        "__popc(votes);\n    __syncthreads();",
+        "__popc(votes);",
+        "boolean_indexing and cuda",
+    ),
+    ("a uniform that reaches 1", "kernels/uniform.h", "0x1.fffffep-1f", "1.0f", "reach_the_ends and cpu"),
+    (
+        "gamma's squeeze too loose",
+        "gpusample/distributions/gamma.py",
+        "0.75 * d",
+        "0.6 * d",
+        "fit_the_reference and cpu and gamma",
+    ),
+    (
+        "masked particles counted",
+        "gpusample/streams.py",
+        "self._counts + mask",
+        "self._counts + np.uint32(1)",
+        "spares and numpy",
+    ),
+]
+
+
+def caught(path, right, wrong, selection):
+    with tempfile.TemporaryDirectory() as folder:
+        copy = Path(shutil.copytree(ROOT, Path(folder, "copy"), ignore=shutil.ignore_patterns(".*", "build", "dist")))
+        text = (copy / path).read_text()
+        assert text.count(right) == 1, f"{path} must hold {right!r} once"
+        (copy / path).write_text(text.replace(right, wrong))
+        command = [sys.executable, "-m", "pytest", "-x", "-q", "-k", f"({selection}) and not pinned"]
+        return (
+            subprocess.run(
+                command, cwd=copy, env=os.environ | {"PYTHONPATH": str(copy)}, capture_output=True
+            ).returncode
+            == 1
+        )
+
+
+def main():
+    survivors = 0
+    for name, *bug in BUGS:
+        survivors += not (found := caught(*bug))
+        print(f"{name}: {'caught' if found else 'SURVIVED'}", flush=True)
+    return survivors
+
+
+if __name__ == "__main__":
+    sys.exit(main())

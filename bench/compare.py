@@ -44,8 +44,8 @@ TARGETS = {
 }
 
 
-def numpy_slab(rng, n, albedo, thickness, g, batch=1 << 14):
-    """examples/slab_events.py on numpy.random, in batches that fit the cache and with a row for each coordinate."""
+def numpy_slab(rng, n, albedo, thickness, g, batch=1 << 16):
+    """examples/slab_events.py on numpy.random, in batches of its best size and with a row for each coordinate."""
     reflected = transmitted = 0
     for _ in range(n // batch):
         depth, x, y, z = *np.zeros((3, batch)), np.ones(batch)
@@ -76,7 +76,7 @@ def speed_rows(suite):
         assert result.checked, work
         for peer, times in result.ratios.items():
             yield work.name, work.dtype, result.per_second / 1e6, peer, times
-    problem = (1 << 18, 0.9, 2, 0.75)
+    problem = (1 << 20, 0.9, 2, 0.75)
     ours, theirs = (
         partial(slab_events.fractions, suite.rng, *problem),
         partial(numpy_slab, np.random.default_rng(1), *problem),

@@ -8,6 +8,6 @@ for source in "" "--interleave spawn" "--interleave particles"; do
   echo "gpusample bits $source"
   for test in $tests; do
     # -Y 1 adds samples to a weak result until it passes or fails.
-    gpusample bits --seed "$((1 + test))" --threads 1 $source | dieharder -g 200 -d "$test" -k 2 -Y 1 | grep -E 'PASSED|WEAK|FAILED'
+    gpusample bits --seed "$((1 + test))" --threads 1 $source | dieharder -g 200 -d "$test" -Y 1 | grep -E 'PASSED|WEAK|FAILED'
   done
 done

@@ -28,7 +28,7 @@ def transport(rng, ids, albedo, thickness, g, log=None):
     return reflected, transmitted
 
 
-def fractions(rng, n, albedo, thickness, g, batch=1 << 16):
+def fractions(rng, n, albedo, thickness, g, batch=1 << 18):
     """Reflectance and transmittance. They do not depend on the batch size."""
     tallies = [
         transport(rng, rng.xp.arange(first, min(first + batch, n)), albedo, thickness, g)

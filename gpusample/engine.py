@@ -4,6 +4,7 @@ import math
 import os
 import threading
 import weakref
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from gpusample.distributions.base import Distribution, require_law
 from gpusample.program.code import DTYPES, Program
 from gpusample.program.sampler import real_type, trace
 from gpusample.seeding import derive_key, resolve_seed
+from gpusample.templates import reuse
 
 MAX_SAMPLES = 1 << 46  # in one call
 _END = 1 << 64
@@ -78,7 +80,7 @@ def sampling_program(law: Distribution, real: str, shape: Shape) -> Program:
         require_fit(law, shape)
         if len(programs) > _SHAPES_KEPT:
             programs.clear()
-        program = trace(law.sample_from, real, shape)
+        program = reuse(law, shape, real, (), partial(trace, law.sample_from, real, shape))
         if not any(map(on_device, program.buffers)):  # those are the caller's, and a kept copy could go stale
             programs[key] = program
     return program

@@ -11,11 +11,10 @@ from numpy.typing import NDArray
 from gpusample.arrays import Floats, asnumpy, numbers, require, whole_number
 from gpusample.backends.base import Call
 from gpusample.distributions.base import Distribution, require_law
-from gpusample.distributions.discrete import MAX_ROWS
 from gpusample.engine import Engine, require_size
 from gpusample.errors import SamplingError
 from gpusample.estimate import Estimate, combine
-from gpusample.program.code import F64, U32, Program, Table
+from gpusample.program.code import F64, MAX_ROWS, U32, Program, Table
 from gpusample.program.draws import Draws
 from gpusample.program.function import Function, FunctionLike
 from gpusample.program.maths import Value, clamp, is_finite, where

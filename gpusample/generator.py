@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
+import gpusample as gs
 from gpusample import backends
 from gpusample.arrays import Array, as_shape, whole_number
 from gpusample.distributions.base import Distribution
 from gpusample.distributions.biased import Biased
-from gpusample.distributions.rejection import Rejection
 from gpusample.estimators import Estimators, term_count
 from gpusample.numpy_methods import NumpyMethods
 from gpusample.program.code import BOOL, F32, U32, Program
@@ -44,9 +44,9 @@ class Generator(Estimators, NumpyMethods):
         """Raw uint32 words. Each advances the position by one."""
         return self._fill(_word_program(), as_shape(size), (), out)
 
-    def propose(self, rejection: Rejection, n: int, *, dtype: Any = "float64") -> Array:
+    def propose(self, rejection: "gs.Rejection", n: int, *, dtype: Any = "float64") -> Array:
         """The accepted ones among `n` candidates, in order. The position advances by `n`."""
-        if not isinstance(rejection, Rejection):
+        if not isinstance(rejection, gs.Rejection):
             raise TypeError(f"propose needs a gs.Rejection, not {rejection!r:.80}. For other laws use sample.")
 
         def one_attempt(random: Draws) -> list[Expr]:

@@ -6,11 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+import gpusample as gs
 from gpusample.arrays import asnumpy, numbers, on_device, require, whole_number
-from gpusample.distributions import angles, closed_forms, counts, elementary, multivariate
-from gpusample.distributions import gamma as gammas
 from gpusample.distributions.base import Distribution
-from gpusample.distributions.discrete import Discrete
 from gpusample.engine import Engine
 from gpusample.errors import UnsupportedError
 
@@ -74,11 +72,11 @@ class NumpyMethods(Engine):
 
     def random(self, size: Any = None, dtype: Any = np.float64, out: Any = None) -> Any:
         """Uniform, strictly inside (0, 1)."""
-        return self._draw(elementary.Uniform, (), size, dtype, out)
+        return self._draw(gs.Uniform, (), size, dtype, out)
 
     def uniform(self, low: Any = 0.0, high: Any = 1.0, size: Any = None) -> Any:
         """Uniform on [low, high)."""
-        return self._draw(elementary.Uniform, (low, high), size)
+        return self._draw(gs.Uniform, (low, high), size)
 
     def integers(
         self, low: Any, high: Any = None, size: Any = None, dtype: Any = np.int64, endpoint: bool = False
@@ -89,11 +87,11 @@ class NumpyMethods(Engine):
             raise TypeError(f"dtype={dtype!r} is not an integer type. Use one such as np.int64.")
         low, high = (0, low) if high is None else (low, high)
         if dtype is np.int64 and size is not None and type(low) is type(high) is int and high < 2**63:
-            return self.sample(_scalar_law(counts.Integers, low, high, bool(endpoint)), size)
+            return self.sample(_scalar_law(gs.Integers, low, high, bool(endpoint)), size)
         first, last = _bound_for_dtype("low", low, kind, 0), _bound_for_dtype("high", high, kind, int(not endpoint))
         if not on_device(first) and not on_device(last):
             require(first <= last, "high", asnumpy(high), "at least low" if endpoint else "above low")
-        result = self.sample(counts.Integers(first, last, endpoint=True), size)
+        result = self.sample(gs.Integers(first, last, endpoint=True), size)
         result = result.view(kind) ^ np.uint64(2**63) if kind == np.uint64 else result.astype(kind, copy=False)
         if size is not None or result.ndim:
             return result
@@ -109,14 +107,14 @@ class NumpyMethods(Engine):
         count = items.shape[axis] if items.ndim else whole_number("a", items.item())
         if count == 0 and (size is None or np.prod(size)):
             raise ValueError("a is empty, so there is nothing to choose. Give at least one item.")
-        law: Distribution = counts.Integers(0, max(count, 1))
+        law: Distribution = gs.Integers(0, max(count, 1))
         if p is not None:
             weights = numbers("p", p)
             if weights.shape != (count,):
                 raise ValueError(
                     f"p has shape {weights.shape}, but there are {count} items. Give one probability for each."
                 )
-            law = Discrete(weights)
+            law = gs.Discrete(weights)
             slack = math.sqrt(np.finfo(weights.dtype if weights.dtype.kind == "f" else np.float64).eps)
             require(abs(law.integral - 1) <= slack, "sum(p)", law.integral, "1; gs.Discrete takes plain weights")
         picks = self.sample(law, size)
@@ -131,22 +129,22 @@ class NumpyMethods(Engine):
 
     def standard_normal(self, size: Any = None, dtype: Any = np.float64, out: Any = None) -> Any:
         """Normal with mean 0 and standard deviation 1."""
-        return self._draw(elementary.Normal, (), size, dtype, out)
+        return self._draw(gs.Normal, (), size, dtype, out)
 
     def standard_exponential(
         self, size: Any = None, dtype: Any = np.float64, method: str = "zig", out: Any = None
     ) -> Any:
         """Exponential with mean 1. Both of NumPy's methods mean inversion here."""
         require(method in ("zig", "inv"), "method", method, "'zig' or 'inv'")
-        return self._draw(elementary.Exponential, (), size, dtype, out)
+        return self._draw(gs.Exponential, (), size, dtype, out)
 
     def standard_gamma(self, shape: Any, size: Any = None, dtype: Any = np.float64, out: Any = None) -> Any:
         """Gamma with scale 1."""
-        return self._draw(gammas.Gamma, (shape,), size, dtype, out)
+        return self._draw(gs.Gamma, (shape,), size, dtype, out)
 
     def standard_cauchy(self, size: Any = None) -> Any:
         """Cauchy with median 0 and scale 1."""
-        return self._draw(closed_forms.Cauchy, (), size)
+        return self._draw(gs.Cauchy, (), size)
 
     def multivariate_normal(
         self,
@@ -160,96 +158,96 @@ class NumpyMethods(Engine):
     ) -> Any:
         """See `MultivariateNormal`. Every `method` means a pivoted Cholesky factor, which allows a singular `cov`."""
         require(method in ("svd", "eigh", "cholesky"), "method", method, "'svd', 'eigh' or 'cholesky'")
-        return self.sample(multivariate.MultivariateNormal(mean, cov, check_valid=check_valid, tol=tol), size)
+        return self.sample(gs.MultivariateNormal(mean, cov, check_valid=check_valid, tol=tol), size)
 
     def normal(self, loc: Any = 0.0, scale: Any = 1.0, size: Any = None) -> Any:
         """Samples of `Normal`."""
-        return self._draw(elementary.Normal, (loc, scale), size)
+        return self._draw(gs.Normal, (loc, scale), size)
 
     def exponential(self, scale: Any = 1.0, size: Any = None) -> Any:
         """Samples of `Exponential`."""
-        return self._draw(elementary.Exponential, (scale,), size)
+        return self._draw(gs.Exponential, (scale,), size)
 
     def gamma(self, shape: Any, scale: Any = 1.0, size: Any = None) -> Any:
         """Samples of `Gamma`."""
-        return self._draw(gammas.Gamma, (shape, scale), size)
+        return self._draw(gs.Gamma, (shape, scale), size)
 
     def beta(self, a: Any, b: Any, size: Any = None) -> Any:
         """Samples of `Beta`."""
-        return self._draw(gammas.Beta, (a, b), size)
+        return self._draw(gs.Beta, (a, b), size)
 
     def chisquare(self, df: Any, size: Any = None) -> Any:
         """Samples of `ChiSquare`."""
-        return self._draw(gammas.ChiSquare, (df,), size)
+        return self._draw(gs.ChiSquare, (df,), size)
 
     def f(self, dfnum: Any, dfden: Any, size: Any = None) -> Any:
         """Samples of `FisherF`."""
-        return self._draw(gammas.FisherF, (dfnum, dfden), size)
+        return self._draw(gs.FisherF, (dfnum, dfden), size)
 
     def standard_t(self, df: Any, size: Any = None) -> Any:
         """Samples of `StudentT`."""
-        return self._draw(gammas.StudentT, (df,), size)
+        return self._draw(gs.StudentT, (df,), size)
 
     def dirichlet(self, alpha: Any, size: Any = None) -> Any:
         """Samples of `Dirichlet`."""
-        return self._draw(multivariate.Dirichlet, (alpha,), size)
+        return self._draw(gs.Dirichlet, (alpha,), size)
 
     def lognormal(self, mean: Any = 0.0, sigma: Any = 1.0, size: Any = None) -> Any:
         """Samples of `LogNormal`."""
-        return self._draw(closed_forms.LogNormal, (mean, sigma), size)
+        return self._draw(gs.LogNormal, (mean, sigma), size)
 
     def laplace(self, loc: Any = 0.0, scale: Any = 1.0, size: Any = None) -> Any:
         """Samples of `Laplace`."""
-        return self._draw(closed_forms.Laplace, (loc, scale), size)
+        return self._draw(gs.Laplace, (loc, scale), size)
 
     def logistic(self, loc: Any = 0.0, scale: Any = 1.0, size: Any = None) -> Any:
         """Samples of `Logistic`."""
-        return self._draw(closed_forms.Logistic, (loc, scale), size)
+        return self._draw(gs.Logistic, (loc, scale), size)
 
     def gumbel(self, loc: Any = 0.0, scale: Any = 1.0, size: Any = None) -> Any:
         """Samples of `Gumbel`."""
-        return self._draw(closed_forms.Gumbel, (loc, scale), size)
+        return self._draw(gs.Gumbel, (loc, scale), size)
 
     def pareto(self, a: Any, size: Any = None) -> Any:
         """Samples of `Lomax`."""
-        return self._draw(closed_forms.Lomax, (a,), size)
+        return self._draw(gs.Lomax, (a,), size)
 
     def power(self, a: Any, size: Any = None) -> Any:
         """Samples of `Power`."""
-        return self._draw(closed_forms.Power, (a,), size)
+        return self._draw(gs.Power, (a,), size)
 
     def rayleigh(self, scale: Any = 1.0, size: Any = None) -> Any:
         """Samples of `Rayleigh`."""
-        return self._draw(closed_forms.Rayleigh, (scale,), size)
+        return self._draw(gs.Rayleigh, (scale,), size)
 
     def triangular(self, left: Any, mode: Any, right: Any, size: Any = None) -> Any:
         """Samples of `Triangular`."""
-        return self._draw(closed_forms.Triangular, (left, mode, right), size)
+        return self._draw(gs.Triangular, (left, mode, right), size)
 
     def weibull(self, a: Any, size: Any = None) -> Any:
         """Samples of `Weibull`."""
-        return self._draw(closed_forms.Weibull, (a,), size)
+        return self._draw(gs.Weibull, (a,), size)
 
     def vonmises(self, mu: Any, kappa: Any, size: Any = None) -> Any:
         """Samples of `VonMises`."""
-        return self._draw(angles.VonMises, (mu, kappa), size)
+        return self._draw(gs.VonMises, (mu, kappa), size)
 
     def binomial(self, n: Any, p: Any, size: Any = None) -> Any:
         """Samples of `Binomial`."""
-        return self._draw(counts.Binomial, (n, p), size)
+        return self._draw(gs.Binomial, (n, p), size)
 
     def poisson(self, lam: Any = 1.0, size: Any = None) -> Any:
         """Samples of `Poisson`."""
-        return self._draw(counts.Poisson, (lam,), size)
+        return self._draw(gs.Poisson, (lam,), size)
 
     def geometric(self, p: Any, size: Any = None) -> Any:
         """Samples of `Geometric`."""
-        return self._draw(counts.Geometric, (p,), size)
+        return self._draw(gs.Geometric, (p,), size)
 
     def hypergeometric(self, ngood: Any, nbad: Any, nsample: Any, size: Any = None) -> Any:
         """Samples of `Hypergeometric`."""
-        return self._draw(counts.Hypergeometric, (ngood, nbad, nsample), size)
+        return self._draw(gs.Hypergeometric, (ngood, nbad, nsample), size)
 
     def logseries(self, p: Any, size: Any = None) -> Any:
         """Samples of `LogSeries`."""
-        return self._draw(counts.LogSeries, (p,), size)
+        return self._draw(gs.LogSeries, (p,), size)

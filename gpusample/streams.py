@@ -1,6 +1,7 @@
 """Per-particle streams: each draw depends only on the seed, the particle's id and its own draw count."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from gpusample.program.layout import Tag
 from gpusample.program.sampler import Draw, real_type, trace
 from gpusample.program.tape import Expr, missing
 from gpusample.seeding import read_state
+from gpusample.templates import reuse
 
 MAX_DRAWS = (1 << 32) - 1
 _FORMAT, _VERSION = "gpusample.Streams", 1
@@ -124,20 +126,19 @@ class Streams(Locked):
             raise ValueError(f"mask is {array.dtype} of shape {array.shape}, but it must be {len(self)} bools.")
         return self._backend.xp.ascontiguousarray(array)
 
-    def _program(self, draw: Draw, real: str, out: Array, mask: Array, keep: bool, tag: Tag) -> Program:
-        """Its first buffers are the counts, the ids and the mask, and its first constant is the common count."""
+    def _trace(self, draw: Draw, real: str, out: Array, mask: Array, keep: bool, tag: Tag) -> Program:
+        """The program's first constant is the common count."""
         type = {np.dtype(np.uint64): U64, np.dtype(np.int64): I64}.get(out.dtype, real)
-        width = out.size // len(self)
 
         def per_particle(random: Draws) -> Sequence[Expr]:
-            tape = random.tape
-            count = tape.per_sample(self._counts)[0] + np.uint32(self._common)
+            tape, width = random.tape, out.shape[1]
+            count = tape.per_sample(self._counts)[0] + np.uint32(0)
             follow_particle(random, tape.per_sample(self._ids)[0], count)
             if mask is None:
                 return draw(random)
 
             def idle() -> Sequence[Any]:
-                return tape.per_sample(out.reshape(len(self), width), vector=True) if keep else [missing(type)] * width
+                return tape.per_sample(out, vector=True) if keep else [missing(type)] * width
 
             (chosen,) = tape.per_sample(mask)
             return random.switch([type] * width, [(chosen, lambda: draw(random)), (~chosen, idle)])
@@ -149,17 +150,17 @@ class Streams(Locked):
 
         Where the mask is false, `keep` the old value or write a missing one.
         """
-        own, keep = [self._counts, self._ids, *[mask] * (mask is not None)], keep and mask is not None
-        kept, key = {} if law is None or law.batch_shape or keep else law.programs, ("streams", real, len(own))
         if self._most >= MAX_DRAWS and len(self) and int(self.counts.max()) >= MAX_DRAWS:
             raise ValueError(f"A particle has made {MAX_DRAWS} draws, the limit. Continue it under a new id.")
         if len(self):
-            if key not in kept:
-                draw, tag = (law.sample_from, Tag.PARTICLE) if law else (secondary_id, Tag.SECONDARY)
-                traced = self._program(draw, real, out, mask, keep, tag)
-                kept[key] = (traced.code, traced.constants[1:], traced.buffers[len(own) :])
-            code, constants, buffers = kept[key]
-            program = Program(code, [self._common, *constants], own + buffers)
+            rows = out.reshape(len(self), -1)
+            own = [self._counts, self._ids] + ([] if mask is None else [mask, rows] if keep else [mask])
+            if law is None:
+                program = self._trace(secondary_id, real, rows, mask, keep, Tag.SECONDARY)
+            else:
+                tracing = partial(self._trace, law.sample_from, real, rows, mask, keep, Tag.PARTICLE)
+                program = reuse(law, (len(self),), ("streams", real, len(own)), own, tracing)
+            program.constants[0] = self._common
             self._backend.fill(Call(program, self._key, 0, len(self)), out)
         if mask is None:
             self._common += 1

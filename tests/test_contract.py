@@ -9,8 +9,7 @@ import threading
 import numpy as np
 import pytest
 import randomgen
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 import gpusample as gs
 from gpusample.backends import select

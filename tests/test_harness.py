@@ -1,5 +1,6 @@
 """What must hold for every law, on every backend, in both dtypes."""
 
+import inspect
 import pickle
 from dataclasses import replace
 
@@ -24,7 +25,7 @@ ACROSS = 2**32 * 4 - 601  # every group size then has its counter cross 2^32, or
 
 
 def test_every_public_law_is_in_the_harness():
-    laws = {kind for kind in vars(gs).values() if isinstance(kind, type) and issubclass(kind, gs.Distribution)}
+    laws = {kind for _, kind in inspect.getmembers(gs) if isinstance(kind, type) and issubclass(kind, gs.Distribution)}
     assert laws - {type(law_of(name)) for name in CASES} == {gs.Distribution}
 
 

@@ -7,8 +7,7 @@ import pickle
 import numpy as np
 import pytest
 import xraylib
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from scipy import stats
 
 import gpusample as gs
@@ -138,6 +137,18 @@ def test_a_bad_element_is_an_error_on_the_host_and_nan_on_the_device(make, cupy)
 def test_a_bad_element_of_an_integer_law_raises_on_the_device(make, bad, cupy):
     with pytest.raises(gs.SamplingError, match="for sample 1"):
         gs.Generator(1, backend="cuda").sample(make(cupy.asarray([0.5, bad, 0.5])))
+
+
+def test_a_kept_program_follows_new_arrays_and_new_numbers(rng):
+    for count, loc, scale in ((5, 1.0, 0), (9, -2.0, 0), (9, 3.0, 1e-300), (1, 4.0, 0)):
+        centres = rng.xp.asarray(loc * np.arange(1, count + 1))
+        for law, factor in (
+            (gs.Normal(centres, scale), 1),
+            (gs.Uniform(centres, centres), 1),
+            (gs.Normal(centres, scale) * loc, loc),
+        ):
+            assert_same_bits(rng.streams(np.arange(count)).sample(law), centres * factor)
+            assert_same_bits(rng.sample(law), centres * factor)
 
 
 def test_a_row_of_weights_picks_each_particles_reaction(rng):

@@ -5,8 +5,6 @@ import warnings
 from functools import cache
 
 from gpusample.backends.base import Backend
-from gpusample.backends.cpu_backend import CpuBackend
-from gpusample.backends.cuda_backend import CudaBackend
 from gpusample.backends.numpy_backend import NumpyBackend
 from gpusample.backends.threads import usable_cpus
 from gpusample.errors import BackendError
@@ -14,7 +12,7 @@ from gpusample.program import elementwise
 
 NAMES = ("cuda", "cpu", "numpy")
 
-elementwise.device_runner = lambda program, size: CudaBackend().apply(program, size)
+elementwise.device_runner = lambda program, size: select("cuda").apply(program, size)
 
 
 @cache
@@ -37,8 +35,12 @@ def select(name: str = "auto", threads: int | None = None) -> Backend:
     if name == "auto":
         name = _first_working(NAMES)
     if name == "cuda":
+        from gpusample.backends.cuda_backend import CudaBackend
+
         return CudaBackend()
     if name == "cpu":
+        from gpusample.backends.cpu_backend import CpuBackend
+
         return CpuBackend(threads or usable_cpus())
     if name == "numpy":
         return NumpyBackend()

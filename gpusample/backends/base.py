@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpusample.arrays import Array, Floats
-from gpusample.program.code import Program
+from gpusample.program.code import DTYPES, Program
 from gpusample.program.host_random import Key
 
 SPAN = 16 * 1024  # as in kernels/moments.h
@@ -48,6 +48,17 @@ class Backend(ABC):
     @abstractmethod
     def compact(self, mask: Array, arrays: list[Array]) -> list[Array]:
         """The rows of each contiguous array where the one-dimensional mask is set, in order."""
+
+    def apply(self, program: Program, size: int) -> Array:
+        """A program without draws, for each of `size` elements."""
+        out = self.xp.empty(size * program.code.width, DTYPES[program.code.type])
+        if size:
+            self.map(Call(program, (0, 0), 0, size), out)
+        return out
+
+    def map(self, call: Call, out: Array) -> None:
+        """`fill`, for a program without draws."""
+        self.fill(call, out)
 
     def check_output(self, out: Any) -> None:
         """Raise unless this backend can write into `out`."""

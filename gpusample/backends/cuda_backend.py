@@ -214,16 +214,11 @@ class CudaBackend(Backend):
                 )
         return results
 
-    def apply(self, program: Program, size: int) -> Array:
-        """A program without draws, for each of `size` elements."""
-        code = program.code
-        out = self.xp.empty(size * code.width, DTYPES[code.type])
-        if size and code.calls_python:
-            self.fill(Call(program, (0, 0), 0, size), out)
-        elif size:
-            packed, _arrays = _arguments(program, self.xp.cuda.runtime.getDevice())
-            status = _new_status(code)
-            arguments = self.xp.asarray(np.frombuffer(packed, np.uint64))
-            _elementwise_kernel(code)(arguments, np.uint64(0 if status is None else status.data.ptr), out, size=size)
-            _raise_if_failed(code, status)
-        return out
+    def map(self, call: Call, out: Array) -> None:
+        code = call.program.code
+        if code.calls_python:
+            return self.fill(call, out)
+        packed, _arrays = _arguments(call.program, self.xp.cuda.runtime.getDevice())
+        arguments, status = self.xp.asarray(np.frombuffer(packed, np.uint64)), _new_status(code)
+        _elementwise_kernel(code)(arguments, np.uint64(0 if status is None else status.data.ptr), out, size=call.size)
+        return _raise_if_failed(code, status)

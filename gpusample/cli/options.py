@@ -18,7 +18,7 @@ from gpusample.program.recipe import follow
 _NOT_FROM_TEXT = ("Distribution", "Biased", "Mixture", "Rotated", "Categorical", "MultivariateNormal")
 LAWS: dict[str, Any] = {
     re.sub(r"(?<=[a-z])(?=[A-Z])", "-", name).lower(): kind
-    for name, kind in sorted(vars(gs).items())
+    for name, kind in inspect.getmembers(gs)
     if isinstance(kind, type) and issubclass(kind, gs.Distribution) and name not in _NOT_FROM_TEXT
 }
 _TABLE_OPTIONS = (

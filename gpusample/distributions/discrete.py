@@ -14,13 +14,12 @@ from gpusample.distributions.base import Constraint, Distribution, Limits
 from gpusample.distributions.parameters import Parameter, coordinates, law, non_negative
 from gpusample.errors import EmptyRangeError
 from gpusample.program.alias import Alias
-from gpusample.program.code import F64, I64, Table
+from gpusample.program.code import F64, I64, MAX_ROWS, Table
 from gpusample.program.draws import Draws
 from gpusample.program.maths import Value, where
 from gpusample.program.search import Search
 from gpusample.program.tape import Expr
 
-MAX_ROWS = 1 << 28
 MAX_ROW_LENGTH = 1024
 
 

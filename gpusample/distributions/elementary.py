@@ -22,6 +22,7 @@ from gpusample.program.maths import (
     lesser,
     log,
     log1p,
+    log_positive,
     ndtri,
     traced_among,
     where,
@@ -97,7 +98,7 @@ class Exponential(Distribution):
     scale: Parameter = non_negative(1.0)
 
     def draw(self, random: Draws) -> Value:
-        return self.scale * random.exponential()
+        return -self.scale * log_positive(random.uniform())
 
     def limits(self) -> Limits:
         return HALF_LINE

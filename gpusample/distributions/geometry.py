@@ -103,7 +103,7 @@ class Rotated(Distribution):
 
     def constraints(self) -> Iterator[Constraint]:
         vector = self.direction
-        length = np.einsum("...i,...i", vector, vector) if isinstance(vector, np.ndarray) else _square_length(vector)
+        length = np.square(vector) @ np.ones(3) if isinstance(vector, np.ndarray) else _square_length(vector)
         yield (length > 1e-30) & (length < 1e30), "direction", "a unit vector, or at least a multiple of one"
 
     def parts(self) -> Sequence[Distribution]:

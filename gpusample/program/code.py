@@ -20,6 +20,7 @@ DTYPES: dict[str, np.dtype[Any]] = {
     F64: np.dtype(np.float64),
 }
 TYPES = {dtype: name for name, dtype in DTYPES.items()}
+MAX_ROWS = 1 << 28  # of a table
 
 
 class Instruction(NamedTuple):

@@ -1,6 +1,5 @@
 """Parses a formula such as "exp(-x**2/2)" into a recipe. The text is never run and never compiled."""
 
-import difflib
 import math
 import re
 from typing import NamedTuple, NoReturn
@@ -125,6 +124,8 @@ class _Parser:
     def call(self, token: _Token, depth: int) -> int:
         name = _ALIASES.get(token.text, token.text)
         if name not in _ARITY:
+            import difflib
+
             close = difflib.get_close_matches(token.text[:40], [*_ARITY, *_ALIASES, *_CONSTANTS], 1, 0.7)
             cure = f"did you mean {close[0]}" if close else f"the variables are {', '.join(self.variables)}"
             self.fail(token, f"{token.text!r:.40} is not known; {cure}")

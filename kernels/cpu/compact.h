@@ -23,6 +23,8 @@ GS_FN void compact_rows(const uint8* flags, int64 count, const uint8* in, uint8*
         uint32 chosen = chosen_lanes(flags + from);
         if constexpr (BYTES == 4 || BYTES == 8) {
             typedef typename SignedOf<BYTES>::type T;
+            prefetch<LANES>((const T*)in, from + 16 * LANES);
+            prefetch<LANES>((const T*)out, to + 8 * LANES);
             to += compress((T*)(out + to * BYTES), Lanes<T>::load((const T*)(in + from * BYTES)), chosen);
         } else {
             for (; chosen; chosen &= chosen - 1)

@@ -51,7 +51,10 @@ GS_FN void fill_direct(const typename P::Arguments& arguments, const Call& call,
     for (int64 start = begin - (call.position + begin) % P::GROUP; start < end; start += AHEAD<P> * STEP) {
         const int turns = smaller<int64>(AHEAD<P>, (end - start + STEP - 1) / STEP);
         Block blocks[AHEAD<P>][P::BLOCKS];
-        for (int turn = 0; turn < turns; ++turn) P::draw(arguments, context(start + turn * STEP), blocks[turn]);
+        for (int turn = 0; turn < turns; ++turn) {
+            P::draw(arguments, context(start + turn * STEP), blocks[turn]);
+            prefetch<STEP * P::WIDTH>(out, (start + turn * STEP - begin) * P::WIDTH);
+        }
 
         for (int turn = 0; turn < turns; ++turn) {
             const int64 first = start + turn * STEP;

@@ -31,6 +31,12 @@ template <class V> GS_FN V read(const void* address) {
 }
 template <class V> GS_FN void write(void* address, V value) { __builtin_memcpy(address, &value, sizeof value); }
 
+// Asks for the cache lines of N values from array[first] on, which need not exist.
+template <int N, class T> GS_FN void prefetch(const T* array, int64 first) {
+    GS_UNROLL for (int offset = 0; offset < int(N * sizeof(T)); offset += 64)
+        __builtin_prefetch(reinterpret_cast<const void*>(uint64(array) + first * sizeof(T) + offset));
+}
+
 namespace simd {
 
 #define GS_EACH(V, element) \

@@ -27,10 +27,9 @@ _KEYWORDS = frozenset(
     "struct switch template this true typedef union unsigned using void volatile while".split()
 )
 
-Parameters = Sequence[tuple[str, Array, int | None]]  # name, the array that stands for it, and its length if a vector
-
 
 def _parameters(law: Distribution) -> Iterator[tuple[str, Array, int | None]]:
+    """Each array parameter's name, its array, and its length if it is a vector."""
     for name, rule in rules(law).items():
         if name in law.array_parameters:
             array = getattr(law, name)

@@ -50,8 +50,9 @@ template <class F> GS_FN Split<F> split_any(F x) {
 }
 
 GS_FN f32 log_of(Split<f32> x) {
+    constexpr float ln2_per_unit = Format<f32>::LN2 / Split<f32>::UNIT;
     f32 f = x.fraction;
-    return fma(x.exponent, Format<f32>::LN2 / x.UNIT, fma(f * f, log_series(f), f));
+    return fma(x.exponent, ln2_per_unit, fma(f * f, log_series(f), f));
 }
 GS_FN f64 log_of(Split<f64> x) {
     f64 f = x.fraction, s = f / (f + 2.0), z = s * s;
@@ -96,7 +97,8 @@ template <class F> GS_FN F exp(F x, F correction) {
     if (__builtin_expect(any(extreme), 0)) {  // 2^k is no normal number, so apply it in two halves
         scale = e.two_to(k >> 1);
         F scaled = fma(e.rest, scale, scale) * e.two_to(k - (k >> 1));
-        result = select(x < F(C::LOWEST_LOG), F(0), select(x > F(C::HIGHEST_LOG), infinity<F>(), select(extreme, scaled, result)));
+        result = select(x < F(C::LOWEST_LOG), F(0),
+                        select(x > F(C::HIGHEST_LOG), infinity<F>(), select(extreme, scaled, result)));
     }
     return result;
 }
@@ -119,7 +121,8 @@ GS_FN Pair<f64> log_extended(f64 x) {
     f64 s_rest = (fma(-s, sum, f) - s * (f - (sum - 2.0))) / sum;
     f64 whole = k * 0x1.62e42fefa38p-1;  // exact
     f64 high = whole + 2.0 * s;
-    f64 low = fma(s * z, atanh_series(z), fma(k, 0x1.ef35793c7673p-45, fma(s_rest, fma(z, 2.0, 2.0), whole - high + 2.0 * s)));
+    f64 low = fma(s * z, atanh_series(z),
+                  fma(k, 0x1.ef35793c7673p-45, fma(s_rest, fma(z, 2.0, 2.0), whole - high + 2.0 * s)));
     f64 total = high + low;
     return {{total, high - total + low}};
 }
@@ -176,7 +179,7 @@ GS_FN f64 arcsinh(f64 x) {
 }
 GS_FN f64 arccosh(f64 x) {
     f64 d = x - 1.0;
-    return select(x > 1e9, log(x) + Format<f64>::LN2, log1p(d + sqrt(d) * sqrt(x + 1.0)));
+    return select(x > 1e9, log(x) + Format<f64>::LN2, log1p(select(d < 0.0, f64(-2.0), d + sqrt(fma(x, x, -1.0)))));
 }
 GS_FN f64 arctanh(f64 x) { return copysign(0.5 * log1p(2.0 * abs(x) / (1.0 - abs(x))), x); }
 

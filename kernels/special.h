@@ -40,7 +40,8 @@ GS_FN f64 lgamma(f64 x) {
         y = select(low, y + 1.0, y);
     }
     f64 r = 1.0 / y;
-    f64 series = horner(r * r, f64(1.0 / 156), -691.0 / 360360, 1.0 / 1188, -1.0 / 1680, 1.0 / 1260, -1.0 / 360, 1.0 / 12);
+    f64 series =
+        horner(r * r, f64(1.0 / 156), -691.0 / 360360, 1.0 / 1188, -1.0 / 1680, 1.0 / 1260, -1.0 / 360, 1.0 / 12);
     f64 result = fma(y - 0.5, log(y) - 1.0, fma(r, series, 0.41893853320467274)) - log(product);
     return select(x >= 0.0, result, not_a_number<f64>());
 }

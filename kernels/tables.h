@@ -88,7 +88,8 @@ template <class T, class Row> struct Rows {
         return chunk;
     }
 };
-template <int WIDTH, class T, class Row, int... P> GS_FN Rows<T, Row> find_rows(const T* table, const Pack<Row, P...>& row) {
+template <int WIDTH, class T, class Row, int... P>
+GS_FN Rows<T, Row> find_rows(const T* table, const Pack<Row, P...>& row) {
     return {table, row * Row(WIDTH)};
 }
 

@@ -46,7 +46,8 @@ GS_FN void fill_direct(const typename P::Arguments& arguments, const Call& call,
     constexpr int STEP = LANES * P::GROUP;
     const auto context = [&call](int64 first) __attribute__((always_inline)) {
         return Context{call, lane_numbers<uint64>() + (call.position + first) / P::GROUP,
-                       lane_numbers<int64>() * int64(P::GROUP) + first, uint64(0), first + STEP <= call.count ? first : -1};
+                       lane_numbers<int64>() * int64(P::GROUP) + first, uint64(0),
+                       first + STEP <= call.count ? first : -1};
     };
     for (int64 start = begin - (call.position + begin) % P::GROUP; start < end; start += AHEAD<P> * STEP) {
         const int turns = smaller<int64>(AHEAD<P>, (end - start + STEP - 1) / STEP);
@@ -79,7 +80,8 @@ constexpr int SLOT_BITS = 12, SLOTS = 1 << SLOT_BITS;
 template <int WIDTH, class T> GS_FN void scatter(T* out, const uint32* entries, const Lanes<T> (&result)[WIDTH]) {
     for (int i = 0; i < WIDTH; ++i) {
         const T* values = reinterpret_cast<const T*>(result + i);
-        GS_UNROLL for (int lane = 0; lane < LANES; ++lane) out[uint64(entries[lane] % SLOTS) * WIDTH + i] = values[lane];
+        GS_UNROLL for (int lane = 0; lane < LANES; ++lane) out[uint64(entries[lane] % SLOTS) * WIDTH + i] =
+            values[lane];
     }
 }
 
@@ -116,7 +118,8 @@ GS_FN void fill_by_rejection(const typename P::Arguments& arguments, const Call&
                 const int live = smaller(LANES, count - next);
                 if (pass == 0 && live == LANES) store_interleaved(out + next * P::WIDTH, results[turn]);
                 else scatter(out, pending + next, results[turn]);
-                kept += compress(pending + kept, u32::load(pending + next) + uint32(SLOTS), refused[turn] & ~(~0ull << live));
+                kept += compress(pending + kept, u32::load(pending + next) + uint32(SLOTS),
+                                 refused[turn] & ~(~0ull << live));
             }
         }
         // With nothing accepted, go deep on a few slots, so that a hopeless target meets its limit soon.
@@ -130,7 +133,8 @@ __attribute__((noinline)) void fill(const typename P::Arguments& arguments, cons
                                     typename P::Output* out) {
     if constexpr (P::REJECTS) {
         for (int64 first = begin; first < end; first += SLOTS)
-            fill_by_rejection<P>(arguments, call, first, smaller<int64>(SLOTS, end - first), out + (first - begin) * P::WIDTH);
+            fill_by_rejection<P>(arguments, call, first, smaller<int64>(SLOTS, end - first),
+                                 out + (first - begin) * P::WIDTH);
     } else {
         fill_direct<P>(arguments, call, begin, end, out);
     }

@@ -34,18 +34,21 @@ GS_FN void add_tile(Moments& moments, double* values, int count) {
 
 // `begin` is a multiple of SPAN; its record is spans[0].
 template <class P>
-GS_FN void tally_moments(const typename P::Arguments& arguments, const Call& call, int64 begin, int64 end, Moments* spans) {
+GS_FN void tally_moments(const typename P::Arguments& arguments, const Call& call, int64 begin, int64 end,
+                         Moments* spans) {
     alignas(64) double values[SLOTS] = {};
     for (int64 first = begin; first < end && !(P::CAN_FAIL && has_failed(call)); first += SLOTS) {
         const int count = smaller<int64>(SLOTS, end - first);
         fill<P>(arguments, call, first, first + count, values);
-        for (int i = 0; i < count; i += TILE) add_tile(spans[(first - begin) / SPAN], values + i, smaller(TILE, count - i));
+        for (int i = 0; i < count; i += TILE)
+            add_tile(spans[(first - begin) / SPAN], values + i, smaller(TILE, count - i));
     }
 }
 
 // The program's result is a bin's number.
 template <class P>
-GS_FN void tally_bins(const typename P::Arguments& arguments, const Call& call, int64 begin, int64 end, uint64* counts) {
+GS_FN void tally_bins(const typename P::Arguments& arguments, const Call& call, int64 begin, int64 end,
+                      uint64* counts) {
     alignas(64) uint32 bins[SLOTS];
     for (int64 first = begin; first < end; first += SLOTS) {
         const int count = smaller<int64>(SLOTS, end - first);

@@ -38,7 +38,8 @@ template <class T> GS_FN void copy_row(const uint8* from, uint8* to, int64 bytes
     for (int64 i = 0; i < bytes; i += sizeof(T)) *reinterpret_cast<T*>(to + i) = *reinterpret_cast<const T*>(from + i);
 }
 
-extern "C" __global__ void __launch_bounds__(BLOCK) gs_count(const uint8* flags, int64 rows, int64 stretch, uint64* counts) {
+extern "C" __global__ void __launch_bounds__(BLOCK)
+    gs_count(const uint8* flags, int64 rows, int64 stretch, uint64* counts) {
     const int64 begin = blockIdx.x * stretch, end = lesser(begin + stretch, rows);
     uint64 mine = 0;
     for (int64 row = begin + threadIdx.x; row < end; row += BLOCK) mine += flags[row] != 0;
@@ -47,7 +48,8 @@ extern "C" __global__ void __launch_bounds__(BLOCK) gs_count(const uint8* flags,
 }
 
 extern "C" __global__ void __launch_bounds__(BLOCK)
-gs_scatter(const uint8* flags, int64 rows, int64 stretch, const uint64* counts, const uint8* in, uint8* out, int64 bytes) {
+    gs_scatter(const uint8* flags, int64 rows, int64 stretch, const uint64* counts, const uint8* in, uint8* out,
+               int64 bytes) {
     uint64 mine = 0;
     for (uint32 block = threadIdx.x; block < blockIdx.x; block += BLOCK) mine += counts[block];
     int64 placed = sum_over_block(mine);

@@ -22,7 +22,8 @@ template <class T, int N> struct Point {
 };
 
 // One draw: attempts until one stands.
-template <class P> GS_FN Point<typename P::Output, P::WIDTH> draw(Stream& stream, const typename P::Arguments& arguments) {
+template <class P>
+GS_FN Point<typename P::Output, P::WIDTH> draw(Stream& stream, const typename P::Arguments& arguments) {
     if (stream.count == 0xffffffffu) __trap();  // going on would repeat the stream
     const Call call = {0, 1, nullptr, stream.key};
     Lanes<typename P::Output> result[P::WIDTH];

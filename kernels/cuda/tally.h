@@ -36,7 +36,8 @@ template <class P> GS_FN void tally_moments(const typename P::Arguments& argumen
                                   from_lane_above(s.size, gap), from_lane_above(s.least, gap),
                                   from_lane_above(s.most, gap)};
             }
-            moments.add_tile(count, pivot, {s.deviation.value, s.square.value, s.size.value, s.least.value, s.most.value});
+            moments.add_tile(count, pivot,
+                             {s.deviation.value, s.square.value, s.size.value, s.least.value, s.most.value});
         }
         if (lane() == 0) spans[span] = moments;
     }

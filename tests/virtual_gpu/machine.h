@@ -41,7 +41,8 @@ u32 shuffle(enum shuffle_mode mode, u32 value, u32 lane, u32 limits, u32 mask, i
 #define as_f64(x) (((union { u64 b; f64 f; }){.b = (x)}).f)
 #define bits_f32(x) (((union { u32 b; f32 f; }){.f = (x)}).b)
 #define bits_f64(x) (((union { u64 b; f64 f; }){.f = (x)}).b)
-#define REAL_MIN(a, b) ((a) != (a) ? (b) : (b) != (b) ? (a) : (a) < (b) || ((a) == (b) && __builtin_signbit(a)) ? (a) : (b))
+#define REAL_MIN(a, b) \
+    ((a) != (a) ? (b) : (b) != (b) ? (a) : (a) < (b) || ((a) == (b) && __builtin_signbit(a)) ? (a) : (b))
 
 static inline f32 flush(f32 x) { return __builtin_fabsf(x) < 0x1p-126f ? __builtin_copysignf(0, x) : x; }
 

@@ -58,7 +58,8 @@ void *reach_global(u64 address, u32 size, enum access access) {
     if (region->device != ANY_DEVICE && region->device != device)
         fail("global %s of device %d's memory on device %d", ACCESSES[access], region->device, device);
     if (access == WRITE && journaling) {
-        if (journal_length == journal_room) journal = realloc(journal, (journal_room = 2 * journal_room + 1024) * sizeof *journal);
+        if (journal_length == journal_room)
+            journal = realloc(journal, (journal_room = 2 * journal_room + 1024) * sizeof *journal);
         journal[journal_length] = (Entry){(u8 *)address, size};
         memcpy(journal[journal_length++].before, (u8 *)address, size);
     }
@@ -83,7 +84,8 @@ u64 close_journal(int undo) {
     u64 digest = 0;
     for (u64 i = 0; i < journal_length; i++) {
         u64 hash = (u64)journal[i].address;
-        for (u32 k = 0; k < journal[i].size; k++) hash = (hash ^ journal[i].address[k] ^ hash >> 29) * 0x9E3779B97F4A7C15ull;
+        for (u32 k = 0; k < journal[i].size; k++)
+            hash = (hash ^ journal[i].address[k] ^ hash >> 29) * 0x9E3779B97F4A7C15ull;
         digest += hash ^ hash >> 32;
     }
     for (u64 i = journal_length; undo && i--;) memcpy(journal[i].address, journal[i].before, journal[i].size);

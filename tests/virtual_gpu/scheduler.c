@@ -79,7 +79,10 @@ u32 ballot(u32 mask, u32 vote, u32 site) {
 u32 shuffle(enum shuffle_mode mode, u32 value, u32 operand, u32 limits, u32 mask, int *valid, u32 site) {
     int lane = thread->number % 32, segment = limits >> 8 & 31, limit = (lane & segment) | (limits & 31 & ~segment);
     int b = operand & 31;
-    int source = mode == UP ? lane - b : mode == DOWN ? lane + b : mode == BUTTERFLY ? lane ^ b : (lane & segment) | (b & ~segment);
+    int source = mode == UP          ? lane - b
+                 : mode == DOWN      ? lane + b
+                 : mode == BUTTERFLY ? lane ^ b
+                                     : (lane & segment) | (b & ~segment);
     meet_warp(mask, value, site);
     *valid = mode == UP ? source >= limit : source <= limit;
     return offers[*valid ? source : lane];
@@ -109,8 +112,10 @@ static int release_lanes(Thread *warp, int lanes) {
 static void run_block(int count, int backwards) {
     const int warps = (count + 31) / 32;
     for (int i = 0; i < count; i++)
-        threads[i] = (Thread){{i % ntid[0], i / ntid[0] % ntid[1], i / ntid[0] / ntid[1]}, i, .context = new_fiber(i, enter)};
-    for (const u32 *variable = shared_layout; variable[1]; variable += 2) memset(shared_memory + variable[0], 0xA5, variable[1]);
+        threads[i] =
+            (Thread){{i % ntid[0], i / ntid[0] % ntid[1], i / ntid[0] / ntid[1]}, i, .context = new_fiber(i, enter)};
+    for (const u32* variable = shared_layout; variable[1]; variable += 2)
+        memset(shared_memory + variable[0], 0xA5, variable[1]);
 
     for (int waiting = 1; waiting;) {
         for (int w = 0; w < warps; w++) {
@@ -127,7 +132,8 @@ static void run_block(int count, int backwards) {
         waiting = 0;
         for (int i = 0; i < count; i++) {
             if (threads[i].state == AT_WARP) {
-                snprintf(error, sizeof error, "block %u, thread %d: divergent warp operation: a lane in its mask never comes", ctaid[0], i);
+                snprintf(error, sizeof error,
+                         "block %u, thread %d: divergent warp operation: a lane in its mask never comes", ctaid[0], i);
                 return;
             }
             if (threads[i].state == AT_BARRIER) threads[i].state = RUNNING, waiting = 1;
@@ -140,14 +146,16 @@ static void run_grid(int backwards) {
     votes = 0;
     for (u64 i = 0; i < blocks && !*error; i++) {
         const u64 block = backwards ? blocks - 1 - i : i;
-        ctaid[0] = block % nctaid[0], ctaid[1] = block / nctaid[0] % nctaid[1], ctaid[2] = block / nctaid[0] / nctaid[1];
+        ctaid[0] = block % nctaid[0], ctaid[1] = block / nctaid[0] % nctaid[1],
+        ctaid[2] = block / nctaid[0] / nctaid[1];
         run_block(ntid[0] * ntid[1] * ntid[2], backwards);
     }
 }
 
 /* Returns an error message, empty if all went well. A kernel with shared memory runs twice, in both thread
    orders, and must write the same both times. */
-const char *launch(void (*entry)(void **), void **values, const u32 *grid, const u32 *block, const u32 *layout, int on_device) {
+const char* launch(void (*entry)(void**), void** values, const u32* grid, const u32* block, const u32* layout,
+                   int on_device) {
     const u64 count = (u64)block[0] * block[1] * block[2];
     if (count < 1 || count > MOST_THREADS) return "bad block size";
     kernel = entry, arguments = values, shared_layout = layout, device = on_device;
@@ -157,6 +165,7 @@ const char *launch(void (*entry)(void **), void **values, const u32 *grid, const
     u64 reversed = 0;
     if (journaling) run_grid(1), reversed = close_journal(1);
     run_grid(0);
-    if (close_journal(0) != reversed && !order_matters && !*error) return "the result depends on the order of threads: a barrier is missing";
+    if (close_journal(0) != reversed && !order_matters && !*error)
+        return "the result depends on the order of threads: a barrier is missing";
     return error;
 }

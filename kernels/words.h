@@ -23,21 +23,25 @@ struct Product {
 template <int H> GS_FN simd::Floats halves(simd::Longs a, simd::Longs b) {
     return GS_SHUFFLE(int32, simd::Floats(a), simd::Floats(b), H, H + 2, H + 8, H + 10, H + 4, H + 6, H + 12, H + 14);
 }
-GS_FN u32 low(const u64& x){GS_PARTS(u32, uint32, halves<0>(x.part[2 * p], x.part[2 * p + 1]))} GS_FN u32
-    high(const u64& x){GS_PARTS(u32, uint32, halves<1>(x.part[2 * p], x.part[2 * p + 1]))} GS_FN u32
-    crossed(const u32& x){
-        GS_PARTS(u32, uint32, GS_SHUFFLE(int32, x.part[p], x.part[p], 0, 2, 1, 3, 4, 6, 5, 7))} GS_FN u32
-    in_order(const u32& x){
-        GS_PARTS(u32, uint32, GS_SHUFFLE(int64, simd::Longs(x.part[p]), simd::Longs(x.part[p]), 0, 2, 1, 3))} GS_FN u64
-    join(const u32& a, const u32& b){
-        GS_PARTS(u64, uint64,
-                 p % 2 ? GS_SHUFFLE(int32, a.part[p / 2], b.part[p / 2], 2, 10, 3, 11, 6, 14, 7, 15)
-                       : GS_SHUFFLE(int32, a.part[p / 2], b.part[p / 2], 0, 8, 1, 9, 4, 12, 5, 13))} GS_FN u32
-    crossed_high_product(const u32& x, simd::Longs factor){
-        GS_PARTS(u32, uint32,
-                 halves<1>(simd::multiply_low_halves(simd::Longs(x.part[p]), factor),
-                           simd::multiply_low_halves(simd::Longs(x.part[p]) >> 32, factor)))} GS_FN Product
-    product(const u32& x, uint32 factor) {
+GS_FN u32 low(const u64& x) { GS_PARTS(u32, uint32, halves<0>(x.part[2 * p], x.part[2 * p + 1])) }
+GS_FN u32 high(const u64& x) { GS_PARTS(u32, uint32, halves<1>(x.part[2 * p], x.part[2 * p + 1])) }
+GS_FN u32 crossed(const u32& x) {
+    GS_PARTS(u32, uint32, GS_SHUFFLE(int32, x.part[p], x.part[p], 0, 2, 1, 3, 4, 6, 5, 7))
+}
+GS_FN u32 in_order(const u32& x) {
+    GS_PARTS(u32, uint32, GS_SHUFFLE(int64, simd::Longs(x.part[p]), simd::Longs(x.part[p]), 0, 2, 1, 3))
+}
+GS_FN u64 join(const u32& a, const u32& b) {
+    GS_PARTS(u64, uint64,
+             p % 2 ? GS_SHUFFLE(int32, a.part[p / 2], b.part[p / 2], 2, 10, 3, 11, 6, 14, 7, 15)
+                   : GS_SHUFFLE(int32, a.part[p / 2], b.part[p / 2], 0, 8, 1, 9, 4, 12, 5, 13))
+}
+GS_FN u32 crossed_high_product(const u32& x, simd::Longs factor) {
+    GS_PARTS(u32, uint32,
+             halves<1>(simd::multiply_low_halves(simd::Longs(x.part[p]), factor),
+                       simd::multiply_low_halves(simd::Longs(x.part[p]) >> 32, factor)))
+}
+GS_FN Product product(const u32& x, uint32 factor) {
     return {x * factor, crossed_high_product(x, simd::Longs(simd::Words{} + factor))};
 }
 // Keeps the compiler from moving the key's xor after the product, onto the critical path.

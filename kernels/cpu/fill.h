@@ -80,8 +80,8 @@ constexpr int SLOT_BITS = 12, SLOTS = 1 << SLOT_BITS;
 template <int WIDTH, class T> GS_FN void scatter(T* out, const uint32* entries, const Lanes<T> (&result)[WIDTH]) {
     for (int i = 0; i < WIDTH; ++i) {
         const T* values = reinterpret_cast<const T*>(result + i);
-        GS_UNROLL for (int lane = 0; lane < LANES; ++lane) out[uint64(entries[lane] % SLOTS) * WIDTH + i] =
-            values[lane];
+        GS_UNROLL for (int lane = 0; lane < LANES; ++lane)
+            out[uint64(entries[lane] % SLOTS) * WIDTH + i] = values[lane];
     }
 }
 

@@ -62,7 +62,7 @@ BUGS = [
         "kernels/cuda/warp.h",
         "(1u << lane()) - 1",
         "(2u << lane()) - 1",
-        "cuda_equals_cpu and float64-rejection",
+        "boolean_indexing and cuda",
     ),
     (
         "a missing barrier",
@@ -77,7 +77,7 @@ BUGS = [
         "gpusample/distributions/gamma.py",
         "0.75 * d",
         "0.6 * d",
-        "fit_the_reference and cpu and gamma",
+        "squeeze",
     ),
     (
         "masked particles counted",
@@ -98,7 +98,7 @@ def caught(path, right, wrong, selection):
         command = [sys.executable, "-m", "pytest", "-x", "-q", "-k", f"({selection}) and not pinned"]
         return (
             subprocess.run(
-                command, cwd=copy, env=os.environ | {"PYTHONPATH": str(copy)}, capture_output=True
+                command, cwd=copy, env=os.environ | {"PYTHONPATH": str(copy)}, capture_output=True, timeout=300
             ).returncode
             == 1
         )

@@ -1,6 +1,7 @@
 """The reproducibility contract: words, uniforms, positions, state, and no word used twice."""
 
 import hashlib
+import itertools
 import json
 import os
 import pickle
@@ -140,36 +141,28 @@ def test_launch_shape_and_threads_do_not_matter(name, need, monkeypatch):
 
 
 def test_no_word_is_used_twice(monkeypatch):
-    """Consecutive calls end inside blocks. A word that reaches two samples' values would show twice here."""
-    used = []
-    word = host_random.word
-    monkeypatch.setattr(
-        host_random,
-        "word",
-        lambda block, first, dtype: used.append((block, first, dtype.itemsize // 4)) or word(block, first, dtype),
-    )
-    laws = [law_of(name) for name in ("uniform", "normal", "maxwell", "isotropic", "discrete", "gamma")]
-    rng, seen = gs.Generator(1, backend="numpy"), {}
+    """Ways of dividing blocks share no word at any position, so a call that ends inside a block leaks nothing."""
+    used, word = [], host_random.word
 
-    def record(label):
-        for block, first, count in used:
-            for value in np.concatenate(block[first : first + count]).tolist():
-                seen.setdefault(value, set()).add(label)
-        used.clear()
+    def spy(block, first, dtype):
+        used.extend(np.concatenate(block[first : first + dtype.itemsize // 4]).tolist())
+        return word(block, first, dtype)
 
-    for call, (law, dtype) in enumerate((law, dtype) for law in laws for dtype in ("float32", "float64")):
-        rng.sample(law, 3, dtype=dtype)
-        record(call)
-    streams = rng.streams(range(40))
-    for call in ("first draw", "second draw"):
-        streams.sample(law_of("gamma"))
-        record(call)
-    streams.spawn()
-    record("spawn")
-    # Uniforms and choices in 64 bits divide a block alike, so such calls may compute, and discard, each other's half.
-    halves = {1, 8, 9}
-    assert len(seen) > 500
-    assert all(len(calls) == 1 or calls <= halves for calls in seen.values())
+    def bulk(name, dtype, position=0):
+        rng.position = position
+        rng.sample(law_of(name), 16, dtype=dtype)
+
+    rng = gs.Generator(1, backend="numpy")
+    streams = rng.streams(range(16))
+    monkeypatch.setattr(host_random, "word", spy)
+    for name, dtype in itertools.product(("uniform", "normal"), ("float32", "float64")):
+        bulk(name, dtype)
+    bulk("maxwell", "float64")
+    bulk("isotropic", "float64", position=16)
+    streams.sample(law_of("watt"))
+    streams.sample(law_of("watt"))
+    rng.streams(range(16)).spawn()
+    assert len(set(used)) == len(used) == 16 * (1 + 2 + 1 + 2 + 6 + 4 + 8 + 8 + 2)
 
 
 def test_calls_that_split_a_block_are_unrelated(fast):

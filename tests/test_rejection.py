@@ -8,6 +8,8 @@ from hypothesis import given, strategies as st
 from scipy import stats
 
 import gpusample as gs
+from gpusample.program.draws import Draws
+from gpusample.program.sampler import pilot_samples
 from tests.laws import BELL, bell
 from tests.support import LEVEL, assert_mean, assert_same_bits, assert_uncorrelated
 
@@ -102,6 +104,19 @@ def test_an_envelope_is_found_or_checked(rng):
 def test_a_proposal_whose_tails_are_too_light_raises_even_for_one_sample(options):
     with pytest.raises(gs.SamplingError, match="above the envelope"):
         gs.Generator(1, backend="numpy").sample(gs.Rejection("1/(1+x*x)", proposal=gs.Normal(), **options), 1)
+
+
+@pytest.mark.parametrize("shape", [1, 2.5, 40])
+def test_gammas_squeeze_decides_as_the_exact_test_does(shape):
+    def decision_and_draws(random):
+        twin = Draws(random.tape, random.real)  # on the same words
+        gs.Gamma(shape).draw(twin)
+        return [twin.accepted.astype(random.real), random.normal(), random.uniform()]
+
+    accepted, x, u = pilot_samples(decision_and_draws, 100_000).T
+    d = shape - 1 / 3
+    v = np.maximum(1 + x / math.sqrt(9 * d), 1e-50) ** 3
+    np.testing.assert_array_equal(accepted, np.log(u) < x * x / 2 + d - d * v + d * np.log(v))
 
 
 def test_a_discrete_proposal(rng):

@@ -1,5 +1,6 @@
 """Pictures for `--plot`. They need the `plot` extra."""
 
+import textwrap
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -49,7 +50,8 @@ def draw_samples(figure: Any, law: Distribution, values: NDArray[Any], title: st
         axes["fit"].set_ylim(0, min(axes["fit"].get_ylim()[1], 1.5 * np.max(shares / widths)))
     else:
         axes["fit"].stairs(shares / widths, edges, color="black", label="expected")
-    axes["fit"].set(ylabel="probability per unit x", title=f"{title:.80}")
+    axes["fit"].set_ylabel("probability per unit x")
+    axes["fit"].set_title(textwrap.fill(title, 90, max_lines=2), fontsize="medium", parse_math=False)
     axes["fit"].legend(frameon=False)
     axes["fit"].tick_params(labelbottom=False)
 

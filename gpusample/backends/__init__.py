@@ -21,9 +21,7 @@ def _first_working(names: tuple[str, ...]) -> str:
         return select(names[0]).name
     except BackendError as error:
         if names[1] == "numpy":
-            warnings.warn(
-                f"gpusample is using its numpy backend, which is about 20 times slower. {error}", stacklevel=2
-            )
+            warnings.warn(f"gpusample is using its numpy backend, which is many times slower. {error}", stacklevel=2)
         return _first_working(names[1:])
 
 

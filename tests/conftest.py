@@ -1,6 +1,7 @@
 """Chooses where CUDA tests run, and provides the backends."""
 
 import os
+import signal
 import subprocess
 import sys
 from functools import cache
@@ -15,6 +16,8 @@ from tests.virtual_gpu import hook
 ROOT = Path(__file__).parents[1]
 os.environ.setdefault("GPUSAMPLE_CACHE_DIR", str(ROOT / "build" / "kernels"))
 os.environ.pop("GPUSAMPLE_BACKEND", None)
+# A shell starts a background job with SIGINT ignored, which the tests of Ctrl-C and their children would inherit.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 settings.register_profile(
     "quick", max_examples=60, derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)

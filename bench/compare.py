@@ -38,14 +38,14 @@ TARGETS = {
     ("discrete", "int64", "SciPy"): 7,
     ("histogram", "float64", "SciPy"): 20,
     ("rejection", "float64", "NumPy"): 6,
-    ("integrate", "float64", "NumPy"): 4,
+    ("integrate", "float64", "NumPy, cache-blocked"): 4,
     ("compact", "float64", "a[mask]"): 4,
     ("slab example", "float64", "numpy.random"): 2,
 }
 
 
-def numpy_slab(rng, n, albedo, thickness, g, batch=1 << 16):
-    """examples/slab_events.py on numpy.random, in batches of its best size and with a row for each coordinate."""
+def numpy_slab(rng, n, albedo, thickness, g, batch):
+    """examples/slab_events.py on numpy.random, with a row for each coordinate."""
     reflected = transmitted = 0
     for _ in range(n // batch):
         depth, x, y, z = *np.zeros((3, batch)), np.ones(batch)
@@ -77,10 +77,10 @@ def speed_rows(suite):
         for peer, times in result.ratios.items():
             yield work.name, work.dtype, result.per_second / 1e6, peer, times
     problem = (1 << 20, 0.9, 2, 0.75)
-    ours, theirs = (
-        partial(slab_events.fractions, suite.rng, *problem),
-        partial(numpy_slab, np.random.default_rng(1), *problem),
-    )
+    ours = partial(slab_events.fractions, suite.rng, *problem)
+    batches = {power: partial(numpy_slab, np.random.default_rng(1), *problem, 1 << power) for power in range(14, 20)}
+    trials = interleaved(batches, 5)
+    theirs = batches[min(trials, key=lambda power: np.median(trials[power]))]
     assert np.allclose([ours(), theirs()], [0.09739, 0.66096], atol=0.005)
     times = interleaved({"theirs": theirs, "ours": ours}, ROUNDS)
     yield (

@@ -53,7 +53,7 @@ BUGS = [
     (
         "the index cut to 32 bits",
         "kernels/philox.h",
-        "words::crossed(words::high(index))",
+        "words::crossed_high(index)",
         "u32(0u)",
         "big_integer and cpu",
     ),

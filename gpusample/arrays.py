@@ -1,5 +1,6 @@
 """Host and device arrays, told apart without importing CuPy."""
 
+import math
 import operator
 import sys
 from typing import Any
@@ -11,10 +12,12 @@ Array = Any  # a NumPy or a CuPy array
 Floats = NDArray[np.float64]
 Shape = tuple[int, ...]
 
+MAX_ROWS = 1 << 28  # of a table
+
 
 def on_device(value: object) -> bool:
     """Whether `value` is a CuPy array."""
-    return isinstance(value, getattr(sys.modules.get("cupy"), "ndarray", ()))
+    return type(value) is not np.ndarray and isinstance(value, getattr(sys.modules.get("cupy"), "ndarray", ()))
 
 
 def namespace(array: Array) -> Any:
@@ -41,6 +44,8 @@ def numbers(name: str, value: Any) -> Array:
 
 def column(name: str, values: Any) -> Floats:
     """A private float64 copy of a one-dimensional list of finite numbers."""
+    if (size := len(values) if isinstance(values, range) else math.prod(getattr(values, "shape", ()))) > MAX_ROWS:
+        raise ValueError(f"{name} has {size} entries; a table may have at most {MAX_ROWS}. Merge some.")
     array = np.array(asnumpy(numbers(name, values)), dtype=np.float64)
     if array.ndim != 1 or array.size == 0:
         raise ValueError(f"{name} must be a one-dimensional list of numbers, not empty; its shape is {array.shape}.")
@@ -51,7 +56,7 @@ def column(name: str, values: Any) -> Floats:
 
 def require(ok: Any, name: str, values: Any, wanted: str) -> None:
     """Raise a `ValueError` that names the first element of `values` where `ok` is false."""
-    if np.all(ok):
+    if ok is True or ok is np.True_ or np.all(ok):
         return
     at = np.unravel_index(np.argmin(ok), np.shape(ok))
     place = f"[{', '.join(map(str, at))}]" if at else ""

@@ -10,17 +10,16 @@ from typing import Any
 import numpy as np
 
 from gpusample import backends
-from gpusample.arrays import Array, Shape, as_shape, on_device, whole_number
+from gpusample.arrays import Array, Shape, as_shape, whole_number
 from gpusample.backends.base import Backend, Call
 from gpusample.distributions.base import Distribution, require_law
 from gpusample.program.code import DTYPES, Program
 from gpusample.program.sampler import real_type, trace
 from gpusample.seeding import derive_key, resolve_seed
-from gpusample.templates import reuse
+from gpusample.templates import remember, reuse
 
 MAX_SAMPLES = 1 << 46  # in one call
 _END = 1 << 64
-_SHAPES_KEPT = 8
 _LOCK_OWNERS: "weakref.WeakSet[Locked]" = weakref.WeakSet()
 
 
@@ -44,6 +43,8 @@ if hasattr(os, "register_at_fork"):
 def require_fit(law: Distribution, shape: Shape) -> None:
     """Raise unless the law's array parameters broadcast to `shape`."""
     own = law.batch_shape
+    if own in ((), shape):
+        return
     if len(own) > len(shape) or any(a not in (1, b) for a, b in zip(reversed(own), reversed(shape), strict=False)):
         raise ValueError(
             f"The parameters have shape {own}, which does not broadcast to the size {shape}. Make them match."
@@ -74,16 +75,13 @@ def prepare_output(backend: Backend, out: Any, shape: Shape, dtype: np.dtype[Any
 
 
 def sampling_program(law: Distribution, real: str, shape: Shape) -> Program:
-    """The law's program, traced on first use. With array parameters it depends on the shape."""
-    key, programs = (real, shape if law.batch_shape else ()), law.programs
-    if (program := programs.get(key)) is None:
+    """The law's program. With array parameters it depends on the shape."""
+
+    def make() -> Program:
         require_fit(law, shape)
-        if len(programs) > _SHAPES_KEPT:
-            programs.clear()
-        program = reuse(law, shape, real, (), partial(trace, law.sample_from, real, shape))
-        if not any(map(on_device, program.buffers)):  # those are the caller's, and a kept copy could go stale
-            programs[key] = program
-    return program
+        return reuse(law, shape, real, (), partial(trace, law.sample_from, real, shape))
+
+    return remember(law, (real, shape if law.batch_shape else ()), make)
 
 
 class Engine(Locked):

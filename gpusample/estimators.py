@@ -8,19 +8,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpusample.arrays import Floats, asnumpy, numbers, require, whole_number
+from gpusample.arrays import MAX_ROWS, Floats, asnumpy, numbers, require, whole_number
 from gpusample.backends.base import Call
 from gpusample.distributions.base import Distribution, require_law
 from gpusample.engine import Engine, require_size
 from gpusample.errors import SamplingError
 from gpusample.estimate import Estimate, combine
-from gpusample.program.code import F64, MAX_ROWS, U32, Program, Table
+from gpusample.program.code import F64, U32, Program, Table
 from gpusample.program.draws import Draws
 from gpusample.program.function import Function, FunctionLike
 from gpusample.program.maths import Value, clamp, is_finite, where
+from gpusample.program.recipe import divided_by_exp, follow
 from gpusample.program.sampler import pilot_samples, real_type, trace
 from gpusample.program.search import Search
 from gpusample.program.tape import Expr
+from gpusample.templates import remember
 
 _LAUNCH = 1 << 30  # samples; a multiple of the span, and few enough for 32-bit counters
 
@@ -41,15 +43,25 @@ def as_integrand(f: FunctionLike | Function, law: Distribution) -> Function:
 
 
 def _term_program(f: Function, law: Distribution, real: str, weighted: bool) -> Program:
-    def draw(random: Draws) -> list[Expr]:
-        point = law.sample_from(random)
+    def plain(random: Draws, point: list[Expr]) -> Value:
         term, name = f(*point), f.describe()
         if weighted:
             term, name = where(term == 0, 0, term / law.density_at_own(point)), name + " / pdf"
         random.check(
             is_finite(term), name + " = {}, but it must be finite. Correct it, or truncate dist.", *point[:12], term
         )
-        return [term]
+        return term
+
+    def draw(random: Draws) -> list[Expr]:
+        point = law.sample_from(random)
+        # Where f and the density are both exponentials, one exp of the difference gives their quotient.
+        quotient = divided_by_exp(f.recipe, len(point)) if weighted and f.recipe and law.has_log_density else None
+        if quotient is None:
+            return [plain(random, point)]
+        term = random.tape.variable(follow(quotient, [*point, law.density_at_own(point, logarithm=True)]), F64)
+        with random.tape.when(~is_finite(term.get()), rare=True):
+            term.set(plain(random, point))
+        return [term.get()]
 
     return trace(draw, real)
 
@@ -104,8 +116,13 @@ class Estimators(Engine):
 
     def shard(self, dist: Distribution, n: int, f: FunctionLike | Function, dtype: Any, weighted: bool) -> Estimate:
         """`expect`, or if `weighted` then `integrate`, without the warnings that only make sense for a whole run."""
-        law, count = single_law(dist), term_count(n)
-        program = _term_program(as_integrand(f, law), law, real_type(dtype), weighted)
+        law, count, real = single_law(dist), term_count(n), real_type(dtype)
+
+        def make() -> Program:
+            return _term_program(as_integrand(f, law), law, real, weighted)
+
+        # A callable may give other values the next time.
+        program = remember(law, ("term", f, real, weighted), make) if isinstance(f, str) else make()
         with self._lock:
             estimate = self._moments(program, count)
             self._position += count

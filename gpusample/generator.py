@@ -19,6 +19,7 @@ from gpusample.program.sampler import real_type, trace
 from gpusample.program.tape import Expr, missing
 from gpusample.seeding import read_state
 from gpusample.streams import Streams
+from gpusample.templates import remember
 
 _FORMAT, _VERSION = "gpusample.Generator", 1
 
@@ -54,8 +55,8 @@ class Generator(Estimators, NumpyMethods):
             random.accepted = random.tape.value(True, BOOL)  # still a rejection program, with the same counters
             return values
 
-        key = ("propose", real := real_type(dtype))
-        program = rejection.programs.get(key) or rejection.programs.setdefault(key, trace(one_attempt, real))
+        real = real_type(dtype)
+        program = remember(rejection, ("propose", real), lambda: trace(one_attempt, real))
         candidates = self._fill(program, (term_count(n, 0),), rejection.event_shape)
         first = candidates[:, 0] if rejection.event_shape else candidates
         accepted = first != missing(program.code.type) if rejection.integer else first == first

@@ -11,7 +11,7 @@ from gpusample.arrays import Array, asnumpy, on_device, require, whole_number
 from gpusample.backends.base import Backend, Call
 from gpusample.distributions.base import Distribution, require_law
 from gpusample.distributions.biased import Biased
-from gpusample.engine import Locked, prepare_output, require_fit
+from gpusample.engine import Locked, prepare_output, require_fit, require_size
 from gpusample.program.code import DTYPES, F64, I64, SEVERAL, U64, Program
 from gpusample.program.draws import Draws
 from gpusample.program.host_random import Key
@@ -27,20 +27,23 @@ _FORMAT, _VERSION = "gpusample.Streams", 1
 
 def _integers(name: str, values: Any, xp: Any, dtype: type[np.unsignedinteger[Any]]) -> Array:
     """A private copy. Signed 64-bit ids keep their bits."""
-    if not hasattr(values, "dtype") and np.iterable(values):
-        top = int(np.iinfo(dtype).max)
+    top = int(np.iinfo(dtype).max)
+    if isinstance(values, range) and values:
+        first, _ = (whole_number(name, values[end], 0, top) for end in (0, -1))
+        values = np.arange(require_size(len(values)), dtype=dtype) * dtype(values.step & top) + dtype(first)
+    elif not hasattr(values, "dtype") and np.iterable(values):
         values = np.array([whole_number(name, value, 0, top) for value in values], dtype)
     array = values if on_device(values) else np.asarray(values)
     if array.dtype.kind not in "iu" or array.ndim != 1:
         raise TypeError(f"{name} is {array.dtype} of shape {array.shape}, but it must be a list of integers.")
     if not on_device(array) and array.dtype != dtype:
-        require((array >= 0) & (array <= np.iinfo(dtype).max), name, array, f"from 0 to {np.iinfo(dtype).max}")
+        require((array >= 0) & (array <= top), name, array, f"from 0 to {top}")
     return xp.array(asnumpy(array) if xp is np else array, dtype, order="C")
 
 
 def follow_particle(random: Draws, id: Expr, count: Expr) -> None:
     """Make `random` draw from that particle's stream."""
-    counter = [id.astype(U64), count.astype(U64)]
+    counter = [id.astype(U64), count]
     random.block = lambda number: random.tape.add("block", SEVERAL, counter, number)
 
 
@@ -150,18 +153,19 @@ class Streams(Locked):
 
         Where the mask is false, `keep` the old value or write a missing one.
         """
-        if self._most >= MAX_DRAWS and len(self) and int(self.counts.max()) >= MAX_DRAWS:
-            raise ValueError(f"A particle has made {MAX_DRAWS} draws, the limit. Continue it under a new id.")
-        if len(self):
-            rows = out.reshape(len(self), -1)
+        size = len(self._ids)
+        if size:
+            if self._most >= MAX_DRAWS and int(self.counts.max()) >= MAX_DRAWS:
+                raise ValueError(f"A particle has made {MAX_DRAWS} draws, the limit. Continue it under a new id.")
+            rows = out.reshape(size, -1)
             own = [self._counts, self._ids] + ([] if mask is None else [mask, rows] if keep else [mask])
             if law is None:
                 program = self._trace(secondary_id, real, rows, mask, keep, Tag.SECONDARY)
             else:
                 tracing = partial(self._trace, law.sample_from, real, rows, mask, keep, Tag.PARTICLE)
-                program = reuse(law, (len(self),), ("streams", real, len(own)), own, tracing)
+                program = reuse(law, (size,), ("streams", real, len(own)), own, tracing)
             program.constants[0] = self._common
-            self._backend.fill(Call(program, self._key, 0, len(self)), out)
+            self._backend.fill(Call(program, self._key, 0, size), out)
         if mask is None:
             self._common += 1
         else:
@@ -176,8 +180,8 @@ class Streams(Locked):
         """
         law = require_law("dist", dist)
         real = real_type(dtype, law.integer)
-        require_fit(law, (len(self),))
-        result = prepare_output(self._backend, out, (len(self), *law.event_shape), DTYPES[I64 if law.integer else real])
+        require_fit(law, shape := self._ids.shape)
+        result = prepare_output(self._backend, out, shape + law.event_shape, DTYPES[I64 if law.integer else real])
         with self._lock:
             self._draw(law, real, result, None if mask is None else self._mask(mask), keep=out is not None)
         return result

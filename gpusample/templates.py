@@ -1,6 +1,7 @@
-"""Traced programs, kept for later calls that differ only in the contents of their arrays.
+"""Traced programs, kept for later calls: tracing costs as much as sampling many thousands of values.
 
-A transport loop makes a new law with new arrays at every step. Tracing each would cost more than the sampling.
+`remember` serves calls with the same law. `reuse` serves those that differ only in the contents of their
+arrays, as when a transport loop makes a new law at every step.
 """
 
 from collections.abc import Callable, Hashable, Sequence
@@ -11,6 +12,20 @@ from gpusample.arrays import Array, Shape, on_device
 from gpusample.distributions.base import Distribution
 from gpusample.distributions.parameters import is_array
 from gpusample.program.code import Program, Table
+
+_KEPT = 16  # programs for one law
+
+
+def remember(law: Distribution, key: Hashable, make: Callable[[], Program]) -> Program:
+    """What `make()` gave the last time for this law and key."""
+    programs = law.programs
+    if (program := programs.get(key)) is None:
+        program = make()
+        if len(programs) >= _KEPT:
+            programs.clear()
+        if not any(map(on_device, program.buffers)):  # those are the caller's, and a kept copy could go stale
+            programs[key] = program
+    return program
 
 
 class _NoTemplateError(Exception):
@@ -54,11 +69,13 @@ def reuse(
     places = {id(array): place for place, array in enumerate(arrays)}
     if len(places) < len(arrays):
         return trace()
-    if purpose not in kept:
+    if (template := kept.get(purpose)) is None:
         program = trace()
-        slots = [buffer if isinstance(buffer, Table) else places.get(id(buffer)) for buffer in program.buffers]
+        slots: list[Any] = [
+            buffer if isinstance(buffer, Table) else places.get(id(buffer)) for buffer in program.buffers
+        ]
         if None in slots:  # an array was converted on its way in
             return program
-        kept[purpose] = (program.code, program.constants, slots)
-    code, constants, slots = kept[purpose]
+        template = kept[purpose] = (program.code, program.constants, slots)
+    code, constants, slots = template
     return Program(code, list(constants), [slot if isinstance(slot, Table) else arrays[slot] for slot in slots])

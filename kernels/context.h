@@ -11,6 +11,10 @@
 #pragma once
 #include "philox.h"
 
+// Inside a program, defines apart_name(), which on a CPU calls one copy of name() instead of repeating it.
+#define GS_APART(name) \
+    template <class... A> static GS_CALLED auto apart_##name(const A&... operands) { return name(operands...); }
+
 namespace gs {
 
 // The first failed check: its number plus one, and the values for its message.
@@ -27,17 +31,36 @@ struct Call {
     Key key;
 };
 
+#ifdef __CUDACC__
+typedef u64 Index;
+#else
+typedef Nearby Index;
+#endif
+
 struct Context {
     const Call& call;
-    u64 index;    // of the group, in the generator's sequence
-    i64 first;    // the group's first sample, counted from the start of the call
-    u64 attempt;
-    int64 dense = -1;  // on a CPU, lane 0's `first` if the lanes hold consecutive groups that are all within the call
+    Index index;  // of the group, in the generator's sequence
+    int64 first;  // plus `offset`, it is the group's first sample, counted from the start of the call
+    u32 attempt;
+
+    // Only a CPU sets these.
+    u32 offset = 0u;
+    bool dense = false;          // whether the lanes hold consecutive groups that are all within the call
+    uint32 most_attempts = ~0u;  // a bound on `attempt`, which spares a look at each lane
+
+    GS_FN Mask is_attempt(uint32 number) const {
+        if (__builtin_expect(number > most_attempts, 1)) return false;
+        return attempt == u32(number);
+    }
 
     // A group may overhang either end of the call.
-    GS_FN Mask covers(int slot) const { return to_u64(first + int64(slot)) < u64(call.count); }
-    GS_FN i64 element(int slot) const { return select(covers(slot), first + int64(slot), i64(0)); }
+    GS_FN i64 sample(int slot) const { return to_i64(to_u64(offset)) + (first + slot); }
+    GS_FN Mask covers(int slot) const { return to_u64(sample(slot)) < u64(call.count); }
+    GS_FN i64 element(int slot) const { return select(covers(slot), sample(slot), i64(0)); }
 };
+
+// Another thread may set it at any time.
+GS_FN bool has_failed(const Call& call) { return *static_cast<volatile uint64*>(&call.status->check) != 0; }
 
 #ifdef __CUDACC__
 
@@ -48,8 +71,6 @@ GS_FN Mask attempt(const typename P::Arguments& arguments, const Context& at, La
     return P::run(arguments, at, blocks, result);
 }
 
-GS_FN bool has_failed(const Call& call) { return *static_cast<volatile uint64*>(&call.status->check) != 0; }
-
 template <class... F> GS_FN void report(const Call& call, Mask failed, int check, F... values) {
     if (!failed || atomicCAS(&call.status->check, 0ull, check + 1ull) != 0) return;
     double* slot = call.status->values;
@@ -57,8 +78,6 @@ template <class... F> GS_FN void report(const Call& call, Mask failed, int check
 }
 
 #else
-
-GS_FN bool has_failed(const Call& call) { return call.status->check != 0; }
 
 template <class... F> GS_FN void report(const Call& call, Mask failed, int check, F... values) {
     if (!any(failed) || has_failed(call)) return;

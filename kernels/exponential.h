@@ -94,7 +94,7 @@ template <class F> GS_FN F exp(F x, F correction) {
     const auto k = bits(e.shifted);
     F scale = e.two_to(k), result = fma(e.rest, scale, scale);
     const Mask extreme = abs(x) > F(C::HIGHEST_LOG - 3);
-    if (__builtin_expect(any(extreme), 0)) {  // 2^k is no normal number, so apply it in two halves
+    if (seldom(extreme)) {  // 2^k is no normal number, so apply it in two halves
         scale = e.two_to(k >> 1);
         F scaled = fma(e.rest, scale, scale) * e.two_to(k - (k >> 1));
         result = select(x < F(C::LOWEST_LOG), F(0),

@@ -12,6 +12,9 @@
 
 namespace gs {
 
+// any(), for a mask that is nearly always empty.
+GS_FN bool seldom(const Mask& mask) { return __builtin_expect(any(mask), 0); }
+
 // Two results of one computation.
 template <class T> struct Pair {
     T column[2];

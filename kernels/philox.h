@@ -23,21 +23,23 @@ struct Block {
     u32 word[4];
 };
 
-// The counter's words are the two halves of `index`, then the low halves of `third` and `fourth`.
-GS_FN Block philox(const Key& key, u64 index, u64 third, u64 fourth) {
-    u32 a = words::low(index), b = words::crossed(words::high(index));
-    u32 c = words::low(third), d = words::crossed(words::low(fourth));
+// The counter's words are the two halves of `index`, a u64 or a `Nearby`, then `third` and `fourth`.
+template <class Index> GS_FN Block philox(const Key& key, const Index& index, u32 third, u32 fourth) {
+    u32 a = words::low(index), b = words::crossed_high(index);
+    u32 c = words::reordered(third), d = words::crossed(words::reordered(fourth));
     GS_UNROLL for (int round = 0; round < 10; ++round) {
         const words::Product left = words::product(a, 0xD2511F53u), right = words::product(c, 0xCD9E8D57u);
-        a = right.crossed_high ^ words::early(b ^ key.round[round][0]);
-        c = left.crossed_high ^ words::early(d ^ key.round[round][1]);
+        b = b ^ key.round[round][0], d = d ^ key.round[round][1];
+        // The first rounds are left open to the compiler, since much of them is the same for all samples.
+        a = right.crossed_high ^ (round < 3 ? b : words::early(b));
+        c = left.crossed_high ^ (round < 3 ? d : words::early(d));
         b = right.low;
         d = left.low;
     }
     return {{a, words::crossed(b), c, words::crossed(d)}};
 }
 
-GS_FN u32 word32(const Block& block, int first) { return words::in_order(block.word[first]); }
+GS_FN u32 word32(const Block& block, int first) { return words::reordered(block.word[first]); }
 GS_FN u64 word64(const Block& block, int first) { return words::join(block.word[first], block.word[first + 1]); }
 
 }  // namespace gs

@@ -62,8 +62,8 @@ template <int STRIDE, class T, int... P> GS_FN Lanes<T> strided_parts(const T* f
     else return {strided<STRIDE>(first + P * N * STRIDE, (typename PackOf<T, N>::type*)nullptr)...};
 }
 template <int WIDTH, int GROUP, class T> GS_FN Lanes<T> look_up_own(const T* first, const Context& at, int slot) {
-    if (at.dense < 0) return look_up<WIDTH>(first, at.element(slot));
-    return strided_parts<WIDTH * GROUP>(first + (at.dense + slot) * WIDTH, (Lanes<T>*)nullptr);
+    if (!at.dense) return look_up<WIDTH>(first, at.element(slot));
+    return strided_parts<WIDTH * GROUP>(first + (at.first + slot) * WIDTH, (Lanes<T>*)nullptr);
 }
 
 template <class T, class Row> struct Rows {

@@ -1,12 +1,19 @@
 // The steps of Philox that depend on the device.
 //
 // AVX2 shuffles cheaply only within half a register, so there Philox keeps its lanes in an order of its
-// own: low() and high() enter it, and join() and in_order() leave it. The high halves of products come
+// own: low() enters it, join() leaves it, and reordered() does either. The high halves of products come
 // out with each middle pair of lanes swapped, "crossed"; rounds alternate between the two orders.
 #pragma once
 #include "lanes.h"
 
 namespace gs {
+
+// 64-bit numbers whose high half is the same in every lane.
+struct Nearby {
+    u32 low;
+    uint32 high;
+};
+
 namespace words {
 
 struct Product {
@@ -24,11 +31,11 @@ template <int H> GS_FN simd::Floats halves(simd::Longs a, simd::Longs b) {
     return GS_SHUFFLE(int32, simd::Floats(a), simd::Floats(b), H, H + 2, H + 8, H + 10, H + 4, H + 6, H + 12, H + 14);
 }
 GS_FN u32 low(const u64& x) { GS_PARTS(u32, uint32, halves<0>(x.part[2 * p], x.part[2 * p + 1])) }
-GS_FN u32 high(const u64& x) { GS_PARTS(u32, uint32, halves<1>(x.part[2 * p], x.part[2 * p + 1])) }
 GS_FN u32 crossed(const u32& x) {
     GS_PARTS(u32, uint32, GS_SHUFFLE(int32, x.part[p], x.part[p], 0, 2, 1, 3, 4, 6, 5, 7))
 }
-GS_FN u32 in_order(const u32& x) {
+GS_FN u32 crossed_high(const u64& x) { return crossed(low(x >> 32)); }
+GS_FN u32 reordered(const u32& x) {
     GS_PARTS(u32, uint32, GS_SHUFFLE(int64, simd::Longs(x.part[p]), simd::Longs(x.part[p]), 0, 2, 1, 3))
 }
 GS_FN u64 join(const u32& a, const u32& b) {
@@ -55,17 +62,20 @@ GS_FN u32 early(u32 x) {
 #else
 
 GS_FN u32 low(u64 x) { return to_u32(x); }
-GS_FN u32 high(u64 x) { return to_u32(x >> 32); }
+GS_FN u32 crossed_high(u64 x) { return to_u32(x >> 32); }
 GS_FN u32 crossed(u32 x) { return x; }
-GS_FN u32 in_order(u32 x) { return x; }
+GS_FN u32 reordered(u32 x) { return x; }
 GS_FN u64 join(u32 a, u32 b) { return to_u64(a) | to_u64(b) << 32; }
 GS_FN Product product(u32 x, uint32 factor) {
     const u64 wide = multiply_low_halves(to_u64(x), uint64(factor));
-    return {low(wide), high(wide)};
+    return {low(wide), crossed_high(wide)};
 }
 GS_FN u32 early(u32 x) { return x; }
 
 #endif
+
+GS_FN u32 low(const Nearby& x) { return reordered(x.low); }
+GS_FN u32 crossed_high(const Nearby& x) { return x.high; }
 
 }  // namespace words
 }  // namespace gs

@@ -52,7 +52,7 @@ def documented_key(*numbers):
 
 def block_on(backend, counter, key):
     tape = Tape()
-    words = [tape.constant(value, U64) for value in (counter[0] | counter[1] << 32, *counter[2:])]
+    words = [tape.constant(counter[0] | counter[1] << 32, U64), *(tape.constant(word, U32) for word in counter[2:])]
     block = tape.add("philox", SEVERAL, words)
     runner = select(backend)
     out = runner.xp.empty((1, 4), np.uint32)

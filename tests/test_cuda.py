@@ -59,6 +59,14 @@ def test_lanes_are_refilled_by_ballot(virtual):
         )  # each lane votes once an attempt
 
 
+def test_a_host_parameter_is_uploaded_on_the_stream_that_reads_it(virtual, cupy):
+    rng, law = gs.Generator(1, backend="cuda"), gs.Exponential(np.ones(100))
+    assert traffic(virtual, lambda: rng.sample(law)) == {"launchKernel": 1}
+    with cupy.cuda.Stream(non_blocking=True):
+        rng.sample(law)
+    assert virtual.calls["memcpyAsync"] == 1
+
+
 def test_it_launches_on_the_current_stream(virtual, cupy):
     with cupy.cuda.Stream(non_blocking=True) as stream:
         gs.Generator(1, backend="cuda").sample(law_of("from-pdf"), 10)

@@ -85,6 +85,39 @@ def test_estimates_are_the_same_bits_on_any_threads_and_on_cuda(name, need):
     assert len({rng.expect("x*x - 3", law_of(name), 70_001) for rng in rngs}) == 1
 
 
+@pytest.mark.parametrize(
+    "f", ["exp(-x**2)", "x**2 * exp(-3*x) / (1 + x)", "x / exp(2*x)", "exp(-x) * exp(-x)", "exp(-2*x) + 0"]
+)
+def test_an_integral_is_the_average_of_f_over_the_density(f, rng):
+    law = gs.Gamma(1.5, 0.75)
+    estimate = rng.integrate(f, law, 5003)
+    rng.position = 0
+    x = gs.asnumpy(rng.sample(law, 5003))
+    terms = eval(f, {"x": x, "exp": np.exp}) / stats.gamma.pdf(x, 1.5, scale=0.75)  # the test's own text
+    assert (estimate.value, estimate.most) == pytest.approx((terms.mean(), terms.max()), rel=1e-12)
+
+
+def test_a_quotient_of_exponentials_survives_the_underflow_of_both(fast):
+    law, rng = gs.MultivariateNormal([0, 0], 1e300 * np.eye(2)), gs.Generator(1, backend=fast)
+    estimate = rng.integrate("exp(-(x*x + y*y)/2e300 - 800)", law, 1000)
+    assert estimate.value == pytest.approx(math.tau * math.exp(math.log(1e300) - 800), rel=1e-11, abs=0)
+
+
+def test_a_term_is_zero_where_f_and_the_density_both_are(rng):
+    law = gs.Beta(1e7, 1.5)  # a tenth of its float32 samples round to 1
+    assert rng.integrate("(1 - x) * exp(1e7 * (x - 1))", law, 1000, dtype="float32").least == 0
+
+
+def test_a_callable_is_traced_anew_at_each_call(rng):
+    factor = [1]
+
+    def f(x):
+        return factor[0] + 0 * x
+
+    for factor[0] in (1, 2):
+        assert rng.expect(f, gs.Uniform(), 10).value == factor[0]
+
+
 def test_sums_do_not_cancel(rng):
     constant = rng.expect("0.1", gs.Uniform(), 50_000)
     assert (constant.value, constant.stderr) == (0.1, 0)

@@ -3,16 +3,21 @@
 import ast
 import inspect
 import os
-import signal
+import re
 import stat
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
 import pytest
 
 import gpusample as gs
-from gpusample.backends import kernel_cache
+from bench import limits
+from gpusample.backends import cpu_backend, kernel_cache
+from gpusample.backends.base import Call
 from gpusample.backends.compiler import candidates
+from gpusample.program.code import F64
+from gpusample.program.sampler import trace
 from tests.support import ROOT, run_python
 
 DRAW = "import gpusample as gs; rng = gs.Generator(1{}); print(rng.backend, rng.bits(3).tolist())"
@@ -138,14 +143,27 @@ def test_an_absurd_program_is_refused():
 
 @posix
 @pytest.mark.parametrize("name", ["numpy", "cpu"])
-def test_a_long_call_answers_ctrl_c(name, need):
+@pytest.mark.parametrize("work", limits.LONG_CALLS)
+def test_a_long_call_answers_ctrl_c(name, work, need):
     rng = gs.Generator(1, backend=need(name), threads=2)
-    rng.histogram(gs.Normal(), 1, 4, (0, 1))
-    timer = threading.Timer(0.3, os.kill, (os.getpid(), signal.SIGINT))
-    timer.start()
-    with pytest.raises(KeyboardInterrupt):
-        rng.histogram(gs.Normal(), 10**13, 4, (0, 1))  # a day's work
-    assert rng.position == 1
+    limits.seconds_to_stop(rng, work)
+    assert rng.position == 0
+
+
+def test_a_stopped_kernel_ends_without_finishing_its_stretch(need):
+    need("cpu")
+    program = trace(limits.hopeless().sample_from, F64)
+    job, out = cpu_backend._Job(Call(program, (1, 2), 0, 10**6), "fill"), np.full(10**6, np.nan)
+    threading.Timer(0.1, job.stop).start()
+    with pytest.raises((gs.SamplingError, InterruptedError)):
+        job.run(0, len(out), out)  # half an hour's work
+    assert np.isnan(out[-1])
+
+
+@pytest.mark.skipif(not os.path.exists("/proc/self/statm"), reason="it reads its size from Linux's /proc")
+def test_absurd_input_is_refused_within_a_cap_on_memory():
+    result = run_python("-c", "from bench import limits; limits.show_refusals()", timeout=120)
+    assert len(re.findall(r"Error: \S", result.stdout)) == len(limits.ABSURD), result.stdout
 
 
 def test_every_public_name_has_a_docstring():

@@ -11,7 +11,7 @@ from scipy import stats
 import gpusample as gs
 from gpusample.backends import select
 from gpusample.backends.base import Call
-from gpusample.program.code import U64, Program
+from gpusample.program.code import U32, U64, Program
 from gpusample.program.layout import MAX_ATTEMPTS, Tag
 from gpusample.program.maths import where
 from gpusample.program.sampler import real_type, trace
@@ -91,8 +91,8 @@ def with_constant_words(program, word):
     def rewrite(step, operands):
         if step.op != "word":
             return None
-        fourth = type(fixed)(tape, tape.instructions[operands[0].step].operands[2], U64)
-        first_attempt = (fourth & tape.literal(MAX_ATTEMPTS - 1, U64) == 0) & (fourth >> 29 != int(Tag.INNER))
+        fourth = type(fixed)(tape, tape.instructions[operands[0].step].operands[2], U32)
+        first_attempt = (fourth & tape.literal(MAX_ATTEMPTS - 1, U32) == 0) & (fourth >> 29 != int(Tag.INNER))
         return where(first_attempt, fixed.astype(step.type), tape.add("word", step.type, operands, step.detail))
 
     values, code = tape.replay(program.code, rewrite), program.code

@@ -238,3 +238,11 @@ def test_seeds_and_inputs_of_many_kinds():
     for loc in ([1, 2], frame["a"], frame["a"].astype("Float64"), np.array([1, 2], np.float16)):
         assert_same_bits(draw(np.int8(5), loc), draw(5))
     assert gs.Tabular(frame["a"], frame["a"]).integral == 1.5
+
+
+def test_an_integer_law_is_shifted_and_scaled_exactly_or_not_at_all(rng):
+    assert set(rng.sample(gs.Integers(0, 2) * 3 + 2**60, 100).tolist()) == {2**60, 2**60 + 3}
+    with pytest.raises(ValueError, match=f"shift = {2**60 + 1}"):
+        gs.Integers(0, 2) + (2**60 + 1)
+    with pytest.raises(gs.SamplingError, match="beyond int64"):
+        rng.sample(gs.Poisson(1e18) * 100, 10)

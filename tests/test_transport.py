@@ -356,3 +356,10 @@ def test_the_bare_plutonium_slab_is_critical(fast):
         sites = rng.choice(bank, n)
     assert_mean(np.array(yields[6:]), 1)
     assert np.std(yields[6:]) < 0.01
+
+
+@pytest.mark.parametrize("ids", [range(0), range(5, 50, 7), range(2**64 - 1, 2**63, -(2**61))])
+def test_a_range_of_ids_is_the_list_of_them(ids, rng):
+    assert rng.streams(ids).ids.tolist() == list(ids)
+    with pytest.raises(ValueError, match="ids = -1"):
+        rng.streams(range(3, -2, -1))

@@ -45,9 +45,14 @@ def select(name: str = "auto", threads: int | None = None) -> Backend:
     raise ValueError(f"{label}={name!r} is not known. Choose from auto, {', '.join(NAMES)}.")
 
 
+@cache
+def _host_backend(only_numpy: bool) -> Backend:
+    return select("numpy" if only_numpy else _first_working(NAMES[1:]))
+
+
 def for_host_arrays() -> Backend:
     """The fastest permitted backend for arrays that are in host memory."""
-    return select("numpy" if os.environ.get("GPUSAMPLE_BACKEND") == "numpy" else _first_working(NAMES[1:]))
+    return _host_backend(os.environ.get("GPUSAMPLE_BACKEND") == "numpy")
 
 
 def if_usable(name: str) -> str:

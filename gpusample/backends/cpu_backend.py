@@ -2,8 +2,10 @@
 
 import ctypes
 import threading
+import time
+from collections import defaultdict
 from collections.abc import Callable
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -15,22 +17,33 @@ from gpusample.backends.compiler import Compiler, candidates
 from gpusample.backends.kernel_cache import load
 from gpusample.backends.numpy_backend import NumpyBackend
 from gpusample.backends.source import STATUS_FIELDS, expand, kernel_source, pack_arguments, pack_call
-from gpusample.backends.threads import share
+from gpusample.backends.threads import share, watched
 from gpusample.errors import BackendError
-from gpusample.program.code import F32, F64, Code, Table
+from gpusample.program.code import F32, F64, I64, U32, U64, Code, Table
+from gpusample.program.operators import COMPARISONS, ELEMENTARY
 
 _ADDRESS, _SIZE = ctypes.c_void_p, ctypes.c_int64
 _PROBE = 'static_assert(__cplusplus >= 201703L, "needs C++17");\n#include "cpu/vector.h"\n'
-_GRAIN = 4096
+_NARROWNESS = {U32: 1, F32: 1, I64: -1, U64: -1, F64: -1}
+_MASKED = COMPARISONS | ELEMENTARY | {"select", "minimum", "maximum"}  # the operations that make or use masks
+_FEW, _GRAIN = 128, 4096  # samples
+_QUICK = 5e-6  # seconds for a sample; a span of these is over long before Ctrl-C is missed
 _LONG = 150  # steps; a longer program gains little from more lanes, and takes twice as long to build
+
+
+def _mask_type(code: Code) -> str:
+    """The integer as wide as the values that are most often compared and chosen among. Branches count for less."""
+    narrow = 0.0
+    for step, depth in zip(code.instructions, code.depths, strict=True):
+        if step.op in _MASKED:
+            narrow += _NARROWNESS.get(code.instructions[step.operands[-1]].type, 0) / 8**depth
+    return "int32" if narrow > 0 else "int64"
 
 
 def cpu_source(code: Code, loop: str) -> str:
     """The whole source of a kernel, with the lane count and mask width that suit its code."""
-    types = [step.type for step in code.instructions]
-    mask = "int32" if types.count(F32) > types.count(F64) and loop != "tally_moments" else "int64"
-    lanes = 16 if len(types) < _LONG else 8
-    return f"#define GS_LANES {lanes}\n#define GS_MASK {mask}\n{kernel_source(code, loop, 'cpu')}"
+    lanes = 16 if len(code.instructions) < _LONG else 8
+    return f"#define GS_LANES {lanes}\n#define GS_MASK {_mask_type(code)}\n{kernel_source(code, loop, 'cpu')}"
 
 
 def compact_source() -> str:
@@ -66,25 +79,57 @@ def _compact_kernel() -> Any:
     return _entry_point(compact_source(), _ADDRESS, _SIZE, _ADDRESS, _ADDRESS, _SIZE, _SIZE)
 
 
-def _bind(call: Call, loop: str) -> Callable[[int, int, int], None]:
-    """A function that runs samples [begin, end) of the call into an address."""
-    program = call.program
-    if loop not in program.prepared:
-        arrays = [buffer.rows if isinstance(buffer, Table) else asnumpy(buffer) for buffer in program.buffers]
-        arguments = pack_arguments(program, [array.ctypes.data for array in arrays])
-        program.prepared[loop] = (_kernel(program.code, loop), arguments, arrays)
-    kernel, arguments, _ = program.prepared[loop]
+def _address(array: Array) -> int:
+    """Of a contiguous array. The first way is three times as quick, but needs one that is writable and not empty."""
+    try:
+        return ctypes.addressof(ctypes.c_char.from_buffer(array))
+    except (TypeError, ValueError):
+        return int(array.ctypes.data)
 
-    def run(begin: int, end: int, address: int) -> None:
-        if not program.code.messages:
-            kernel(arguments, pack_call(call, 0), begin, end, address)
+
+class _Job:
+    """One call's kernel, ready to run any stretch of its samples."""
+
+    def __init__(self, call: Call, loop: str) -> None:
+        self.call, program = call, call.program
+        if loop not in program.prepared:
+            arrays = [buffer.rows if isinstance(buffer, Table) else asnumpy(buffer) for buffer in program.buffers]
+            arguments = pack_arguments(program, list(map(_address, arrays)))
+            program.prepared[loop] = (_kernel(program.code, loop), arguments, arrays)
+        self.kernel, self.arguments, _ = program.prepared[loop]
+        self.statuses: dict[int, Any] = {}  # by thread
+        self.stopped = False
+
+    def run(self, begin: int, end: int, out: Array) -> None:
+        code = self.call.program.code
+        if not code.messages:
+            self.kernel(self.arguments, pack_call(self.call, 0), begin, end, _address(out))
             return
-        status = (ctypes.c_uint64 * STATUS_FIELDS)()
-        kernel(arguments, pack_call(call, ctypes.addressof(status)), begin, end, address)
+        status = self.statuses[threading.get_ident()] = (ctypes.c_uint64 * STATUS_FIELDS)()
+        if self.stopped:
+            raise InterruptedError
+        self.kernel(self.arguments, pack_call(self.call, ctypes.addressof(status)), begin, end, _address(out))
         if status[0]:
-            raise program.code.failure(np.frombuffer(bytes(status)))
+            raise code.failure(np.frombuffer(bytes(status)))
 
-    return run
+    def stop(self) -> None:
+        """Make running kernels return, as they do once a check has failed."""
+        self.stopped = True
+        for status in list(self.statuses.values()):
+            status[0] = 1
+
+    def run_all(self, target: Callable[[int], Array], grain: int, threads: int) -> None:
+        """Run every sample. `target` gives the array for the stretch that starts at a sample."""
+        program, size = self.call.program, self.call.size
+        work = partial(share, lambda begin, end: self.run(begin, end, target(begin)), size, grain, threads)
+        # A user's target may refuse so often that one grain takes many seconds.
+        if program.code.accepted is None or not program.code.messages or size <= _FEW or "quick" in program.prepared:
+            return work()
+        started = time.perf_counter()
+        watched(work, self.stop)
+        if time.perf_counter() - started < size * _QUICK:
+            program.prepared["quick"] = True
+        return None
 
 
 class CpuBackend(NumpyBackend):
@@ -102,39 +147,32 @@ class CpuBackend(NumpyBackend):
     def fill(self, call: Call, out: Array) -> None:
         if call.program.code.calls_python:
             return super().fill(call, out)
-        run, address = _bind(call, "fill"), out.ctypes.data
-        if call.size <= _GRAIN:
-            return run(0, call.size, address)
-        stride = out.nbytes // call.size
-        return share(lambda begin, end: run(begin, end, address + begin * stride), call.size, _GRAIN, self.threads)
+        job = _Job(call, "fill")
+        if call.size <= _FEW:
+            return job.run(0, call.size, out)
+        rows = np.asarray(out).reshape(call.size, -1)
+        return job.run_all(lambda begin: rows[begin:], _GRAIN, self.threads)
 
     def moments(self, call: Call) -> Floats:
         if call.program.code.calls_python:
             return super().moments(call)
-        run, spans = _bind(call, "tally_moments"), np.zeros((-(-call.size // SPAN), MOMENT_FIELDS))
-        share(lambda begin, end: run(begin, end, spans[begin // SPAN :].ctypes.data), call.size, SPAN, self.threads)
+        spans = np.zeros((-(-call.size // SPAN), MOMENT_FIELDS))
+        _Job(call, "tally_moments").run_all(lambda begin: spans[begin // SPAN :], SPAN, self.threads)
         return spans
 
     def count_bins(self, call: Call, bins: int) -> NDArray[np.int64]:
         if call.program.code.calls_python:
             return super().count_bins(call, bins)
-        run = _bind(call, "tally_bins")
-        by_thread: dict[int, NDArray[np.int64]] = {}
-
-        def work(begin: int, end: int) -> None:
-            if (thread := threading.get_ident()) not in by_thread:
-                by_thread[thread] = np.zeros(bins, np.int64)
-            run(begin, end, by_thread[thread].ctypes.data)
-
-        share(work, call.size, _GRAIN, self.threads)
+        by_thread: dict[int, NDArray[np.int64]] = defaultdict(lambda: np.zeros(bins, np.int64))
+        _Job(call, "tally_bins").run_all(lambda _: by_thread[threading.get_ident()], _GRAIN, self.threads)
         return sum(by_thread.values(), start=np.zeros(bins, np.int64))
 
     def compact(self, mask: Array, arrays: list[Array]) -> list[Array]:
         if any(array.dtype.hasobject for array in arrays):
             return super().compact(mask, arrays)
-        kept, flags = int(np.count_nonzero(mask)), mask.ctypes.data
+        kept, flags = int(np.count_nonzero(mask)), _address(mask)
         results = [np.empty((kept, *array.shape[1:]), array.dtype) for array in arrays]
         for array, result in zip(arrays, results, strict=True):
             if result.nbytes:
-                _compact_kernel()(flags, len(mask), array.ctypes.data, result.ctypes.data, kept, result.nbytes // kept)
+                _compact_kernel()(flags, len(mask), _address(array), _address(result), kept, result.nbytes // kept)
         return results

@@ -1,6 +1,7 @@
 """The `cuda` backend: one fused launch per call, through CuPy, on the current device and stream."""
 
 import os
+import threading
 from functools import cache, lru_cache
 from typing import Any
 
@@ -129,6 +130,13 @@ def _arguments(program: Program, device: int) -> tuple[bytes, list[Array]]:
     return pack_arguments(program, [array.data.ptr for array in arrays]), arrays
 
 
+def _upload_owner(program: Program) -> Any:
+    """Who may use the uploads of the program's host arrays. CuPy queues them on a stream, in its own memory pool."""
+    if not any(isinstance(buffer, np.ndarray) for buffer in program.buffers):
+        return None
+    return _cupy().cuda.get_current_stream(), threading.get_ident()  # the default stream may be each thread's own
+
+
 def _new_status(code: Code) -> Array:
     return _cupy().zeros(STATUS_FIELDS) if code.messages else None
 
@@ -158,11 +166,13 @@ class CudaBackend(Backend):
 
     def _launch(self, call: Call, loop: str, per_block: int, out: Array) -> None:
         program, device = call.program, _cupy().cuda.runtime.getDevice()
-        if (loop, device) not in program.prepared:
+        owner = _upload_owner(program)
+        kept = program.prepared.get((loop, device))
+        if kept is None or kept[0] != owner:
             packed, arrays = _arguments(program, device)
             passed = _by_value(packed) if len(packed) <= _BY_VALUE else _resident(np.frombuffer(packed, np.uint8))
-            program.prepared[loop, device] = (_kernel(program.code, loop), passed, arrays)
-        kernel, passed, _ = program.prepared[loop, device]
+            kept = program.prepared[loop, device] = (owner, _kernel(program.code, loop), passed, arrays)
+        _, kernel, passed, _ = kept
         status = _new_status(program.code)
         header = _by_value(pack_call(call, 0 if status is None else status.data.ptr))
         kernel((self.blocks(call.size, per_block),), (BLOCK,), (passed, header, out))

@@ -49,10 +49,14 @@ def kernel_source(code: Code, loop: str, target: str) -> str:
     return expand(f'{includes(code)}#include "{header}"\n{emit(code)}GS_EXPORT({loop}, {RESULT_TYPES[loop]})\n', target)
 
 
+@lru_cache(maxsize=1024)
+def _layout(code: Code) -> struct.Struct:
+    return struct.Struct("P" * len(code.buffers) + "".join(_FORMATS[type] for type in code.constants) + "0Q")
+
+
 def pack_arguments(program: Program, addresses: Sequence[int]) -> bytes:
     """The program's `Arguments` struct, given the address of each buffer."""
-    layout = "P" * len(addresses) + "".join([_FORMATS[type] for type in program.code.constants]) + "0Q"
-    return struct.pack(layout, *addresses, *program.constants) or bytes(8)
+    return _layout(program.code).pack(*addresses, *program.constants) or bytes(8)
 
 
 @lru_cache(maxsize=256)

@@ -23,8 +23,29 @@ def _pool() -> Any:
     return ThreadPoolExecutor(max_workers=1024, thread_name_prefix="gpusample")  # it starts threads only as needed
 
 
+def _start(work: Callable[[], None]) -> Any:
+    """The future of `work` on another thread; None if no thread can start, as at interpreter exit."""
+    try:
+        return _pool().submit(work)
+    except RuntimeError:
+        return None
+
+
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_pool.cache_clear)
+
+
+def watched(work: Callable[[], None], stop: Callable[[], None]) -> None:
+    """Call `work` in another thread, so that this one hears Ctrl-C. `stop` must then make it end soon."""
+    if threading.current_thread() is not threading.main_thread() or (future := _start(work)) is None:
+        return work()
+    try:
+        future.result()
+    finally:
+        if not future.done():
+            stop()
+            future.exception()
+    return None
 
 
 def share(work: Callable[[int, int], None], size: int, grain: int, threads: int) -> None:
@@ -60,13 +81,10 @@ def share(work: Callable[[int, int], None], size: int, grain: int, threads: int)
         except BaseException as error:
             errors[begin if isinstance(error, Exception) else -1] = error
 
-    helpers = []
+    helpers: list[Any] = []
     try:
-        for _ in range(threads - 1):
-            try:
-                helpers.append(_pool().submit(drain))
-            except RuntimeError:  # no more threads can start, as at interpreter exit
-                break
+        while len(helpers) < threads - 1 and (helper := _start(drain)):
+            helpers.append(helper)
         drain()
     finally:
         cursor = size

@@ -1,6 +1,7 @@
 """The same work done by other libraries, at their best: into a ready array wherever they allow it."""
 
 import math
+import weakref
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -24,9 +25,11 @@ def _curand(suffix: str, out: Array) -> dict[str, Task]:
     from cupy.cuda import curand
 
     generator = curand.createGenerator(curand.CURAND_RNG_PSEUDO_PHILOX4_32_10)
-    curand.setStream(generator, namespace(out).cuda.get_current_stream().ptr)
     function = getattr(curand, f"generate{suffix}{'Double' * (out.dtype == np.float64)}")
-    return {"cuRAND Philox": partial(function, generator, out.data.ptr, len(out), *(0.0, 1.0) * (suffix == "Normal"))}
+    sizes = (len(out) // 2 * 2, 0.0, 1.0) if suffix == "Normal" else (len(out),)  # normals come only in pairs
+    task = partial(function, generator, out.data.ptr, *sizes)
+    weakref.finalize(task, curand.destroyGenerator, generator)
+    return {"cuRAND Philox": task}
 
 
 def standard(method: str, legacy: str, *parameters: float, mkl_law: str = "", curand_law: str = "") -> Peers:
@@ -37,13 +40,13 @@ def standard(method: str, legacy: str, *parameters: float, mkl_law: str = "", cu
         if isinstance(out, np.ndarray):
             numpy = partial(getattr(random.default_rng(0), method), *parameters, dtype=dtype, out=out)
             return {"NumPy": numpy} | (mkl.fastest(mkl_law, out) if mkl_law else {})
-        generator = random.Generator(random.Philox4x3210(0))
-        return (_curand(curand_law, out) if curand_law else {}) | {
-            "cupy.random.Generator": partial(getattr(generator, method), *parameters, dtype=dtype, out=out),
-            "cupy.random legacy": partial(
-                getattr(random.RandomState(0), legacy), *parameters, size=len(out), dtype=dtype
-            ),
+        # CuPy is at its best without `out`: its pool allocates at once, and it would copy into `out` afterwards.
+        methods = {
+            "cupy.random.Generator": getattr(random.Generator(random.Philox4x3210(0)), method),
+            "cupy.random legacy": getattr(random.RandomState(0), legacy),
         }
+        tasks = {name: partial(draw, *parameters, size=len(out), dtype=dtype) for name, draw in methods.items()}
+        return (_curand(curand_law, out) if curand_law else {}) | tasks
 
     return peers
 
@@ -96,16 +99,19 @@ def numpy_rejection(out: Floats) -> Task:
     return fill
 
 
-def numpy_integral(out: Floats) -> Task:
+def numpy_integral(out: Floats, simplified: bool = False) -> Task:
+    """With f and the pdf taken apart, as an integrator is handed them; or `simplified` by hand to one exp."""
     rng, (x, term) = np.random.default_rng(0), np.empty((2, _BLOCK))
 
     def integrate() -> Any:
         total = squares = 0.0
         for _ in range(0, len(out), _BLOCK):
             rng.standard_exponential(out=x)
-            # f / pdf, with the two exponentials that an integrator must take when it is handed f and pdf.
-            np.exp(np.negative(np.square(x, out=term), out=term), out=term)
-            np.divide(term, np.exp(np.negative(x, out=x), out=x), out=term)
+            if simplified:
+                np.exp(np.subtract(x, np.square(x, out=term), out=term), out=term)
+            else:
+                np.exp(np.negative(np.square(x, out=term), out=term), out=term)
+                np.divide(term, np.exp(np.negative(x, out=x), out=x), out=term)
             total, squares = total + term.sum(), squares + np.einsum("i,i", term, term)
         return total, squares
 

@@ -60,6 +60,11 @@ def _indexing(out: Array) -> dict[str, Task]:
     return {"a[mask]": lambda: out[mask], "a.compress(mask)": lambda: out.compress(mask)}
 
 
+def _integrators(out: Array) -> dict[str, Task]:
+    apart = host_only("NumPy, cache-blocked", peers.numpy_integral)
+    return apart(out) | host_only("NumPy, f / pdf simplified", partial(peers.numpy_integral, simplified=True))(out)
+
+
 def _both(name: str, law: Callable[[], gs.Distribution], others: Peers) -> list[Work]:
     return [Work(name, dtype, law, others) for dtype in ("float32", "float64")]
 
@@ -91,6 +96,6 @@ WORKS = [
         partial(gs.Rejection, peers.GAUSSIAN, peers.GAUSSIAN_BOX, 1.0),
         host_only("NumPy, cache-blocked", peers.numpy_rejection),
     ),
-    Integration("integrate", "float64", gs.Exponential, host_only("NumPy, cache-blocked", peers.numpy_integral)),
+    Integration("integrate", "float64", gs.Exponential, _integrators),
     Compaction("compact", "float64", gs.Uniform, _indexing),
 ]

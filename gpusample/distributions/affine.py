@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from gpusample.arrays import numbers
+from gpusample.arrays import asnumpy, numbers, require
 from gpusample.distributions.base import Distribution, Limits
 from gpusample.distributions.parameters import Parameter, finite, law, parameter
 from gpusample.program.code import F64, I64
@@ -23,9 +23,15 @@ class Affine(Distribution):
     shift: Parameter = finite()
 
     def __post_init__(self) -> None:
-        kinds = {numbers(name, getattr(self, name)).dtype.kind for name in ("scale", "shift")}
-        vars(self).update(integer=self.base.integer and "f" not in kinds, event_shape=self.base.event_shape)
+        given = {name: numbers(name, getattr(self, name)) for name in ("scale", "shift")}
+        whole = all(value.dtype.kind != "f" for value in given.values())
+        vars(self).update(integer=self.base.integer and whole, event_shape=self.base.event_shape)
         super().__post_init__()
+        if self.integer and not self._on_device():
+            for name, value in given.items():
+                with np.errstate(invalid="ignore"):
+                    exact = getattr(self, name).astype(value.dtype) == asnumpy(value)
+                require(exact, name, asnumpy(value), "an integer that float64 holds exactly. Apply it to the samples")
 
     @property
     def discrete(self) -> bool:
@@ -44,8 +50,11 @@ class Affine(Distribution):
 
     def draw(self, random: Draws) -> Value:
         if self.integer:
-            scale, shift = (random.tape.value(value, F64).astype(I64) for value in (self.scale, self.shift))
-            return scale * self.base.sample_from(random)[0] + shift
+            scale, shift = (random.tape.value(value, F64) for value in (self.scale, self.shift))
+            (x,) = self.base.sample_from(random)
+            size = scale * x + shift
+            random.check(~(abs(size) > 2.0**63), "A sample of {:.3g} is beyond int64. Give scale as a float.", size)
+            return scale.astype(I64) * x + shift.astype(I64)
         # A discrete value is mapped in float64, so that it is the nearest float32 to the true line.
         real = random.real if self.continuous else F64
         values = [self.scale * x.astype(real) + self.shift for x in self.base.sample_from(random, real)]

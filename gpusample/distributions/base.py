@@ -180,8 +180,10 @@ class Distribution:
         """The shape to which the array parameters broadcast; () if there are none."""
         shapes = [self.parameter_shape(name) for name in self.array_parameters]
         shapes += {part.batch_shape for part in self.parts()}
+        if len(distinct := set(shapes) - {()}) <= 1:
+            return distinct.pop() if distinct else ()
         try:
-            return np.broadcast_shapes(*shapes) if shapes else ()
+            return np.broadcast_shapes(*shapes)
         except ValueError:
             raise ValueError(f"The parameters of {self} have shapes {shapes}, which do not broadcast.") from None
 
@@ -209,9 +211,16 @@ class Distribution:
         """A place to keep traced programs."""
         return {}
 
-    def density_at_own(self, point: list[Expr]) -> Value:
+    @property
+    def has_log_density(self) -> bool:
+        """Whether `pdf` is the exponential of a `log_density` hook."""
+        return type(self).density is Distribution.density and type(self).log_density is not Distribution.log_density
+
+    def density_at_own(self, point: list[Expr], logarithm: bool = False) -> Value:
         """`pdf` at a traced sample of this very law, which has no array parameters. It needs no range guards."""
         x = [value.astype(F64) for value in point] if self.event_shape else point[0].astype(F64)
+        if logarithm:
+            return self.log_density(x)
         return self.density(x) if type(self)._pdf is Distribution._pdf else self.pdf(x)
 
     def parameter_shape(self, name: str) -> Shape:
@@ -244,16 +253,16 @@ class Distribution:
             values["batch_shape"] = ()
             if type(self).__module__.startswith("gpusample."):  # equal parameters then mean an equal program
                 values["programs"] = _shared_programs(type(self).__qualname__, *values.values())
-        if type(self).constraints is not Distribution.constraints and not self._on_device():
+        if type(self).constraints is not Distribution.constraints and not (arrays and self._on_device()):
             with np.errstate(all="ignore"):
                 for holds, name, wanted in self.constraints():
-                    if holds is not np.True_:
+                    if not (holds is np.True_ or np.all(holds)):
                         require(holds, name, self._blamed(name, holds), wanted)
 
     def _blamed(self, name: str, holds: Any) -> Any:
         """A parameter's values as they should appear in an error. Of vectors, the first that is at fault."""
         value = getattr(self, name)
-        if rules(self)[name].length is None or np.all(holds):
+        if rules(self)[name].length is None:
             return value
         rows = np.broadcast_to(value, (*np.shape(holds), np.shape(value)[-1]))
         return str(rows[np.unravel_index(np.argmin(holds), np.shape(holds))].tolist())

@@ -14,7 +14,7 @@ from gpusample.distributions.base import Constraint, Distribution, Limits
 from gpusample.distributions.parameters import Parameter, coordinates, law, non_negative
 from gpusample.errors import EmptyRangeError
 from gpusample.program.alias import Alias
-from gpusample.program.code import F64, I64, MAX_ROWS, Table
+from gpusample.program.code import F64, I64, Table
 from gpusample.program.draws import Draws
 from gpusample.program.maths import Value, where
 from gpusample.program.search import Search
@@ -25,8 +25,6 @@ MAX_ROW_LENGTH = 1024
 
 def normalise(name: str, weights: Any) -> tuple[Floats, float]:
     """Weights as probabilities, and their sum. Neither very large nor very small ones lose accuracy."""
-    if np.size(weights) > MAX_ROWS:
-        raise ValueError(f"{name} has {np.size(weights)} entries; a table may have at most {MAX_ROWS}. Merge some.")
     given = column(name, weights)
     require(given >= 0, name, given, "zero or more")
     if not given.any():
@@ -63,7 +61,7 @@ class Discrete(Distribution):
     discrete = True
 
     def __new__(cls, weights: Any = None, values: Any = None) -> Any:
-        if getattr(weights, "ndim", None) == 1 or np.ndim(weights) < 2:
+        if isinstance(weights, range) or getattr(weights, "ndim", None) == 1 or np.ndim(weights) < 2:
             return super().__new__(cls)
         if np.shape(weights)[-1] == 1:
             raise ValueError(f"weights has shape {np.shape(weights)}: one outcome for each sample. Flatten it.")

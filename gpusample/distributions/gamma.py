@@ -48,7 +48,7 @@ def _marsaglia_tsang(random: Draws, shape: Value) -> Expr:
     surely = (1 - u) * root > quartic * fma(w, 0.2, 1)
     maybe = (1 - u) * fma(w, 0.8, 1) > quartic * u
     stands = random.tape.variable(surely, BOOL)
-    with random.tape.when(maybe & ~surely):
+    with random.tape.when(maybe & ~surely, rare=True):
         stands.set(log_positive(u) < 0.5 * x * x + d * (1 - v + log_positive(v)))
     random.accept(stands.get() & (root > 0))
     if random.real == F32:  # 1 + w has rounded away bits that a large shape needs
@@ -75,7 +75,7 @@ class Gamma(Distribution):
     def draw(self, random: Draws) -> Value:
         x = _marsaglia_tsang(random, self.shape) * self.scale
         result = random.tape.variable(x, x.type)
-        with random.tape.when(self.shape < 1):
+        with random.tape.when(self.shape < 1, rare=True):
             result.set(x * exp(-random.exponential() / self.shape))
         return result.get()
 

@@ -17,6 +17,7 @@ from gpusample.distributions.parameters import (
     finite,
     law,
     non_negative,
+    parameter,
     positive,
 )
 from gpusample.program.code import F32, F64
@@ -32,6 +33,11 @@ def _stacked(values: Sequence[Value]) -> Any:
 
 def _square_length(vector: Sequence[Value]) -> Value:
     return sum((x * x for x in vector[1:]), start=vector[0] * vector[0])
+
+
+def _within_unit(low: Value, high: Value) -> bool:
+    inside = (low >= -1) & (high <= 1)
+    return bool(inside if isinstance(inside, bool) else inside.all())
 
 
 def _isotropic(random: Draws) -> list[Value]:
@@ -90,21 +96,22 @@ class Rotated(Distribution):
     Directions are normalised first, so rounding does not build up over a history.
     """
 
-    direction: Parameter = finite(length=3)
+    direction: Parameter = parameter(lambda x: abs(x) < 1e15, "finite, and not far from a unit vector", length=3)
     cosine: Any = REQUIRED
     event_shape = (3,)
 
     def __post_init__(self) -> None:
         cosine = self.cosine if isinstance(self.cosine, Distribution) else _Cosine(self.cosine)
-        if cosine.event_shape or not Isotropic().covers(cosine.box() * 3):
+        if cosine.event_shape or not _within_unit(*cosine.limits()):
             raise ValueError(f"cosine is {cosine}, with support {cosine.support}. It must be a law within [-1, 1].")
         vars(self)["cosine"] = cosine
         super().__post_init__()
 
     def constraints(self) -> Iterator[Constraint]:
-        vector = self.direction
-        length = np.square(vector) @ np.ones(3) if isinstance(vector, np.ndarray) else _square_length(vector)
-        yield (length > 1e-30) & (length < 1e30), "direction", "a unit vector, or at least a multiple of one"
+        vector = coordinates(self.direction)
+        # One coordinate nearly always settles it, at a quarter of the cost.
+        if not (isinstance(z := vector[2], np.ndarray) and abs(z).min(initial=1) > 1e-14):
+            yield _square_length(vector) > 1e-30, "direction", "a unit vector, or at least a multiple of one"
 
     def parts(self) -> Sequence[Distribution]:
         return (self.cosine,)

@@ -12,7 +12,7 @@ from gpusample.distributions.base import Distribution, Limits
 from gpusample.distributions.gamma import draw_gamma
 from gpusample.distributions.parameters import Parameter, coordinates, law, non_negative
 from gpusample.errors import UnsupportedError
-from gpusample.program.code import Table
+from gpusample.program.code import U32, Table
 from gpusample.program.draws import Draws
 from gpusample.program.maths import Value, exp, fma, greater, lgamma, log, times_log, where
 
@@ -98,12 +98,13 @@ class MultivariateNormal(Distribution):
     factor: Floats
 
     def __init__(self, mean: Any, cov: Any, *, check_valid: str = "raise", tol: float = 1e-8) -> None:
-        centre, matrix = column("mean", mean), asnumpy(numbers("cov", cov)).astype(np.float64)
+        centre = column("mean", mean)
+        _require_few("mean", len(centre))
+        matrix = asnumpy(numbers("cov", cov)).astype(np.float64)
         if matrix.shape != centre.shape * 2:
             raise ValueError(f"cov has shape {matrix.shape}, but for this mean it must be {centre.shape * 2}.")
         require(np.isfinite(matrix), "cov", matrix, "finite")
         require(check_valid in ("warn", "raise", "ignore"), "check_valid", check_valid, "'warn', 'raise' or 'ignore'")
-        _require_few("mean", len(centre))
         factor, misfit = _cholesky(matrix, tol)
         if misfit > tol and check_valid != "ignore":
             message = f"cov is not symmetric positive-semidefinite: a correlation is off by {misfit:.2g}. Correct it."
@@ -113,12 +114,12 @@ class MultivariateNormal(Distribution):
         vars(self).update(centre=centre, factor=factor, event_shape=centre.shape)
 
     def draw(self, random: Draws) -> Value:
-        # A loop over the factor's columns, two normals to a turn, would keep the code short; but a draw's
-        # counter is fixed when it is traced, so the normals come first and the loop picks among them.
+        # A loop over the factor's columns keeps the code short. A draw's counter is fixed when it is traced,
+        # so all the normals are drawn first, and each turn picks its own.
         tape, real = random.tape, random.real
         normals = [random.normal() for _ in self.centre]
         totals = [tape.variable(value, real) for value in self.centre]
-        columns, turns = Table(self.factor.T, real), tape.variable(0, "u32")
+        columns, turns = Table(self.factor.T, real), tape.variable(0, U32)
 
         def add_column() -> Any:
             turn = turns.get()

@@ -59,10 +59,12 @@ class Rule(NamedTuple):
                 raise TypeError(f"{name} must be an array of integers, not of {array.dtype}.")
             return array
         array = asnumpy(array)
-        with np.errstate(invalid="ignore"):
-            stored = np.array(array, np.int64 if self.whole else np.float64, order="C")
         if self.whole:
+            with np.errstate(invalid="ignore"):
+                stored = np.array(array, np.int64, order="C")
             require(stored == array, name, array, "a whole number that fits in int64")
+        else:
+            stored = np.array(array, np.float64, order="C")
         if not (self.interval and stored.size and self.holds(stored.min()) and self.holds(stored.max())):
             require(self.holds(stored), name, stored, self.wanted)
         stored.flags.writeable = False

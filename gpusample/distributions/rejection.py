@@ -14,10 +14,11 @@ from gpusample.distributions.discrete import Discrete
 from gpusample.distributions.elementary import Uniform
 from gpusample.distributions.geometry import Box
 from gpusample.distributions.parameters import interval
+from gpusample.distributions.squeeze import Squeeze
 from gpusample.errors import SamplingError, UnsupportedError
 from gpusample.numerics.maximum import find_maximum
 from gpusample.numerics.survey import grid
-from gpusample.program.code import F64, I64
+from gpusample.program.code import BOOL, F64, I64
 from gpusample.program.draws import Draws
 from gpusample.program.function import Function, FunctionLike
 from gpusample.program.maths import Value, is_finite, where
@@ -209,22 +210,43 @@ class Rejection(Distribution):
     def _proposal_rejects(self) -> bool:
         return trace(self.proposal.sample_from, F64).code.accepted is not None
 
-    def draw(self, random: Draws) -> Value:
-        _ = self._workable
-        tape, proposal = random.tape, self.proposal
-        if self._proposal_rejects:
-            point = random.complete([I64 if self.integer else F64] * len(self.sides), proposal.sample_from)
-        else:
-            point = proposal.sample_from(random)
+    @cached_property
+    def _squeeze(self) -> Squeeze | None:
+        if not (self.flat and self.bound and isinstance(self.proposal, Uniform)):
+            return None
+        return Squeeze.of(self.function, self.proposal, self.bound, self.bound * _ROUNDING)
+
+    def _stands(self, random: Draws, point: list[Expr]) -> Value:
+        """Whether a uniform height under the ceiling is under the density too, once both are checked."""
         height, ceiling = self._target(point, self.function(*point)), self._ceiling(point)
         valid, covered = (height >= 0) & is_finite(height), height <= ceiling * _ROUNDING
-        with tape.when(~((height >= 0) & covered) if self.flat else ~(valid & covered)):
+        with random.tape.when(~((height >= 0) & covered) if self.flat else ~(valid & covered), rare=True):
             at, shown = self.function.describe(), point[:12]
             random.check(
                 valid, at + " = {}, but a density must be finite and not negative. Correct it.", *shown, height
             )
             random.check(covered, self._uncovered(), *shown, height, ceiling)
-        random.accept(random.uniform() * ceiling < height)
+        return random.uniform() * ceiling < height
+
+    def _squeezed(self, random: Draws, squeeze: Squeeze) -> Value:
+        across = random.peek()
+        point = self.proposal.sample_from(random)
+        surely, maybe = squeeze.judge(across, random.peek())
+        stands = random.tape.variable(surely, BOOL)
+        with random.tape.when(maybe & ~surely, rare=True):
+            stands.set(self._stands(random, point))
+        random.accept(stands.get())
+        return point[0]
+
+    def draw(self, random: Draws) -> Value:
+        _ = self._workable
+        if self._squeeze is not None:
+            return self._squeezed(random, self._squeeze)
+        if self._proposal_rejects:
+            point = random.complete([I64 if self.integer else F64] * len(self.sides), self.proposal.sample_from)
+        else:
+            point = self.proposal.sample_from(random)
+        random.accept(self._stands(random, point))
         return point if self.event_shape else point[0]
 
     def limits(self) -> Limits:

@@ -21,13 +21,17 @@ from gpusample.program.tape import Expr
 Kinds = NDArray[np.int8]
 
 
+def _distinct(kinds: Kinds) -> list[int]:
+    return [int(kind) for kind in np.flatnonzero(np.bincount(kinds))]
+
+
 def _by_scheme(kinds: Kinds, compute: Callable[..., Any], *columns: Floats) -> Floats:
     """`compute(scheme, *columns)` for each segment under its own scheme."""
     result = np.zeros(len(kinds))
     with np.errstate(all="ignore"):
-        for kind in np.flatnonzero(np.bincount(kinds)):
+        for kind in _distinct(kinds):
             chosen = kinds == kind
-            result[chosen] = compute(SCHEMES[int(kind)], *(values[chosen] for values in columns))
+            result[chosen] = compute(SCHEMES[kind], *(values[chosen] for values in columns))
     return result
 
 
@@ -82,7 +86,7 @@ class Tabular(Piecewise):
         shares, total = normalise("The table's mass", np.append(masses, 0))
         keep = shares[:-1] > 0
         kinds, segments = kinds[keep], [values[keep] for values in segments]
-        present = [SCHEMES[int(kind)] for kind in np.flatnonzero(np.bincount(kinds))]
+        present = [SCHEMES[kind] for kind in _distinct(kinds)]
         forms = [
             _by_scheme(kinds, lambda scheme, *segment, i=i: (*scheme.form(*segment), 0.0, 0.0)[i], *segments)
             for i in range(0 if [scheme.name for scheme in present] == ["histogram"] else 2)
@@ -109,7 +113,7 @@ class Tabular(Piecewise):
 
     @cached_property
     def _present(self) -> list[int]:
-        return [int(kind) for kind in np.flatnonzero(np.bincount(self.kinds))]
+        return _distinct(self.kinds)
 
     @cached_property
     def _by_position(self) -> tuple[Search, Table]:

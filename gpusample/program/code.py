@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import accumulate
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,7 +21,7 @@ DTYPES: dict[str, np.dtype[Any]] = {
     F64: np.dtype(np.float64),
 }
 TYPES = {dtype: name for name, dtype in DTYPES.items()}
-MAX_ROWS = 1 << 28  # of a table
+OPENS, CLOSES = ("when", "repeat"), ("end", "until")  # the steps around a branch or a loop
 
 
 class Instruction(NamedTuple):
@@ -30,6 +31,7 @@ class Instruction(NamedTuple):
 
     - literal, constant: a value in the code; one in slot `detail` of the arguments.
     - index, attempt, element: the counter's sample index and attempt; the sample's place in the call.
+    - is_attempt: whether the attempt is number `detail`.
     - philox, word, uniform, circle, column: random bits and what kernels/ makes of them.
     - block, normal: draws that `layout.lower` has yet to place in the counter.
     - look_up: one column of a buffer. rows, chunk: the place of a table's row, and 16 bytes of its columns.
@@ -74,6 +76,11 @@ class Code:
     def messages(self) -> tuple[str, ...]:
         """The message of each check, in order."""
         return tuple(step.detail[0] for step in self.instructions if step.op == "check")
+
+    @cached_property
+    def depths(self) -> tuple[int, ...]:
+        """How many branches and loops are open after each step."""
+        return tuple(accumulate((step.op in OPENS) - (step.op in CLOSES) for step in self.instructions))
 
     @cached_property
     def calls_python(self) -> bool:

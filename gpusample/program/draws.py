@@ -48,6 +48,13 @@ class Draws:
     def _real_word(self) -> Expr:
         return self.word(U32 if self.real == F32 else U64)
 
+    def peek(self) -> Expr:
+        """The top 32 bits of the next uniform, which is not used up."""
+        before, words = self.cursor, 1 if self.real == F32 else 2
+        block, place = self._take(words)
+        self.cursor = before
+        return self.tape.add("word", U32, [block], place + words - 1)
+
     def uniform(self) -> Expr:
         """Uniform, strictly inside (0, 1)."""
         return self.tape.add("uniform", self.real, [self._real_word()])
@@ -120,9 +127,9 @@ class Draws:
         The loop's counter holds 96 of this attempt's random bits where others hold an index.
         """
         tape = self.tape
-        index, third = self.word(U64), self.word(U32).astype(U64)
+        index, third = self.word(U64), self.word(U32)
         results = [tape.variable(0, type) for type in types]
-        attempts = tape.variable(0, U64)
+        attempts = tape.variable(0, U32)
 
         def attempt() -> Expr:
             number = attempts.get()
@@ -144,8 +151,11 @@ class Draws:
         """An attempt's values, and whether to stop trying. The last permitted attempt always stops."""
         if self.accepted is None:
             return values, None
-        last = (self.tape.add("attempt", U64) if attempt is None else attempt) == self.tape.literal(
-            MAX_ATTEMPTS - 1, U64
+        final = MAX_ATTEMPTS - 1
+        last = (
+            self.tape.add("is_attempt", BOOL, (), final)
+            if attempt is None
+            else attempt == self.tape.literal(final, U32)
         )
         # Only a law with a user's function can get that far, and such a law has checks already.
         if any(step.op == "check" for step in self.tape.instructions):

@@ -2,7 +2,8 @@
 
 from collections.abc import Callable
 
-from gpusample.program.code import BOOL, F32, F64, I64, U32, U64, VOID, Code, Instruction
+from gpusample.program.code import BOOL, CLOSES, F32, F64, I64, OPENS, U32, U64, VOID, Code, Instruction
+from gpusample.program.operators import ELEMENTARY, SPECIAL
 
 SCALARS = {BOOL: "uint8", U32: "uint32", I64: "int64", U64: "uint64", F32: "float", F64: "double"}
 
@@ -32,6 +33,7 @@ _SPELLINGS = {
     "convert": "to_{type}({0})",
     "index": "at.index",
     "attempt": "at.attempt",
+    "is_attempt": "at.is_attempt({d})",
     "element": "at.element({d})",
     "philox": "philox(at.call.key, {0}, {1}, {2})",
     "chunk": "{0}.chunk({d})",
@@ -40,6 +42,8 @@ _SPELLINGS = {
     "variable": "{0}",
 }
 _LONG = 600  # a GPU kernel holds one copy, not several, of a program with more steps than this
+_COSTLY = ELEMENTARY | {*SPECIAL, "log_positive", "circle"}
+_MOST_INLINED = 16
 _HEADERS = {
     "tables.h": {"look_up", "rows"},
     "special.h": {"erf", "erfc", "ndtri", "lgamma"},
@@ -75,18 +79,23 @@ def _expression(step: Instruction, names: list[str], active: str | None, code: C
     return f"{op}({', '.join(names)})"
 
 
+def _called_apart(code: Code) -> dict[int, Instruction]:
+    """The costly steps that call one copy of their function: a little slower to run, and much quicker to build."""
+    crowded = sum(step.op in _COSTLY for step in code.instructions) > _MOST_INLINED
+    apart, rare = {}, [False]  # for each open branch or loop
+    for number, (step, depth) in enumerate(zip(code.instructions, code.depths, strict=True)):
+        rare = [*rare, rare[-1] or bool(step.detail)][: depth + 1]
+        if (rare[-1] and step.op == "philox") or (step.op in _COSTLY and (rare[-1] or crowded)):
+            apart[number] = step
+    return apart
+
+
 def _first_blocks(code: Code) -> tuple[list[int], list[int]]:
     """The Philox blocks that every attempt needs and that depend on no other, and the steps that they need."""
     needs: dict[int, set[int]] = {}
-    blocks, depth = [], 0
-    for number, step in enumerate(code.instructions):
-        depth += (step.op in ("when", "repeat")) - (step.op in ("end", "until"))
-        if (
-            depth
-            or step.type == VOID
-            or step.op == "variable"
-            or not all(operand in needs for operand in step.operands)
-        ):
+    blocks = []
+    for number, (step, depth) in enumerate(zip(code.instructions, code.depths, strict=True)):
+        if depth or step.type == VOID or step.op == "variable" or not needs.keys() >= set(step.operands):
             continue
         if step.op == "philox":
             blocks.append(number)
@@ -120,7 +129,7 @@ def _order(code: Code) -> list[int]:
         if step.op in ("chunk", "column"):
             waiting[number] = None
             continue
-        if step.op in ("when", "repeat", "end", "until"):
+        if step.op in OPENS + CLOSES:
             order += waiting
             waiting.clear()
         place(number)
@@ -131,7 +140,7 @@ def _body(code: Code, blocks: list[int], reports: bool) -> list[str]:
     """The statements. Inside a branch or loop, a mask says which lanes are taking part."""
     lines: list[str] = []
     masks: list[str] = []
-    checks = 0
+    checks, apart = 0, _called_apart(code)
     for number in _order(code):
         step = code.instructions[number]
         names = [f"v{operand}" for operand in step.operands]
@@ -142,20 +151,23 @@ def _body(code: Code, blocks: list[int], reports: bool) -> list[str]:
             text = f"const Block& v{number} = blocks[{blocks.index(number)}];"
         elif step.type != VOID:
             qualifier = "" if step.op == "variable" else "[[maybe_unused]] const "
-            text = f"{qualifier}{step.type} v{number} = {_expression(step, names, active, code)};"
+            value = _expression(step, names, active, code)
+            text = f"{qualifier}{step.type} v{number} = {'apart_' * (number in apart)}{value};"
         elif step.op == "assign":
             text = f"{names[0]} = {f'select({active}, {names[1]}, {names[0]})' if active else names[1]};"
         elif step.op == "when":
             masks.append(f"active{number}")
-            text = f"if (const Mask active{number} = {limited(names[0])}; any(active{number})) {{"
+            test = f"{'seldom' if step.detail else 'any'}(active{number})"
+            text = f"if (const Mask active{number} = {limited(names[0])}; {test}) {{"
         elif step.op == "repeat":
             masks.append(f"active{number}")
             text = f"for (Mask active{number} = {active or 'true'}; any(active{number});) {{"
         elif step.op == "check":
-            failed = limited(f"at.covers({step.detail[1]}) & !{names[0]}")
+            covers = f"at.covers({step.detail[1]}) & " if code.accepted is None else ""  # a rejection never overhangs
+            failed = limited(f"{covers}!{names[0]}")
             report = f"report({', '.join(['at.call', failed, str(checks), *names[1:]])});"
             leave = " if (has_failed(at.call)) return true;" if reports else ""
-            text = f"if (any({limited(f'!{names[0]}')})) {{ {report if reports else 'failed = true;'}{leave} }}"
+            text = f"if (seldom({limited(f'!{names[0]}')})) {{ {report if reports else 'failed = true;'}{leave} }}"
             checks += 1
         else:
             if step.op == "until":
@@ -188,13 +200,14 @@ def emit(code: Code, name: str = "Program", reports: bool = True) -> str:
         statements = [*_body(code, blocks, reports), *results, f"return {done};"]
     flags = {"REJECTS": code.accepted is not None, "CAN_FAIL": code.messages, "LONG": len(code.instructions) > _LONG}
     switches = ", ".join(f"{flag} = {str(bool(value)).lower()}" for flag, value in flags.items())
+    functions = "".join(f"\n    GS_APART({op})" for op in sorted({step.op for step in _called_apart(code).values()}))
     drawing, running = ("\n        ".join(lines) for lines in (_drawing(code, blocks, steps), statements))
     return f"""namespace gs {{
 struct {name} {{
     typedef {SCALARS[code.type]} Output;
     static constexpr int GROUP = {code.group}, WIDTH = {code.width}, BLOCKS = {max(len(blocks), 1)};
     static constexpr bool {switches};
-    struct alignas(8) Arguments {{ {" ".join(fields)} }};
+    struct alignas(8) Arguments {{ {" ".join(fields)} }};{functions}
     static GS_FN void draw(const Arguments& arguments, const Context& at, Block* blocks) {{
         {drawing}
     }}

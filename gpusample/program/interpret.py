@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from gpusample.arrays import asnumpy
 from gpusample.errors import SamplingError
 from gpusample.program import host_random, maths
-from gpusample.program.code import DTYPES, Instruction, Program, Table
+from gpusample.program.code import CLOSES, DTYPES, OPENS, Instruction, Program, Table
 from gpusample.program.host_random import Key
 from gpusample.program.layout import MAX_ATTEMPTS
 from gpusample.program.operators import host_function
@@ -68,9 +68,9 @@ class Interpreter:
         self.ends: dict[int, int] = {}
         opened = []
         for number, step in enumerate(code.instructions):
-            if step.op in ("when", "repeat"):
+            if step.op in OPENS:
                 opened.append(number)
-            elif step.op in ("end", "until"):
+            elif step.op in CLOSES:
                 self.ends[opened.pop()] = number
 
     def fill(self, begin: int, out: NDArray[Any]) -> None:
@@ -87,7 +87,7 @@ class Interpreter:
         index, skip = divmod(self.position + begin, group)
         numbers = np.arange(-(-(skip + len(out)) // group))
         scope = self._attempt(
-            numbers.view(np.uint64) + np.uint64(index), numbers * group + (begin - skip), np.uint64(0)
+            numbers.view(np.uint64) + np.uint64(index), numbers * group + (begin - skip), np.uint32(0)
         )
         ragged = len(numbers) * group != len(out)
         results = (
@@ -109,7 +109,7 @@ class Interpreter:
             elements = np.repeat(pending[:tried] + begin, tries)
             numbers = (attempts[:tried, None] + np.arange(tries)).reshape(-1)
             scope = self._attempt(
-                elements.view(np.uint64) + np.uint64(self.position), elements, numbers.view(np.uint64)
+                elements.view(np.uint64) + np.uint64(self.position), elements, numbers.astype(np.uint32)
             )
             stands = np.broadcast_to(scope[self.code.accepted], len(elements)).reshape(tried, tries)
             done = np.flatnonzero(stands.any(axis=1))
@@ -165,6 +165,8 @@ class Interpreter:
                 return scope[-1]
             case "attempt":
                 return scope[-3]
+            case "is_attempt":
+                return scope[-3] == detail
             case "element":
                 return np.clip(scope[-2] + detail, 0, self.count - 1)
             case "philox":

@@ -37,7 +37,7 @@ _GROUP = {Tag.QUARTERS: 4, Tag.HALVES: 2, Tag.NORMALS_32: 4, Tag.NORMALS_64: 2}
 
 def fourth_word(tag: Tag, block: int, attempt: Expr, retried: bool = True) -> Expr:
     """The counter's last word."""
-    fixed = attempt.tape.literal((tag << BLOCK_BITS | block) << ATTEMPT_BITS, U64)
+    fixed = attempt.tape.literal((tag << BLOCK_BITS | block) << ATTEMPT_BITS, U32)
     return fixed | attempt if retried and block < HELD_BLOCKS else fixed
 
 
@@ -72,8 +72,8 @@ def _lower(code: Code, particle_tag: Tag) -> Code:
 
     def rewrite(slot: int, step: Instruction, operands: list[Expr]) -> Expr | None:
         if step.op == "block":
-            counter = operands or [tape.add("index", U64), tape.literal(0, U64)]
-            attempt = tape.add("attempt", U64)
+            counter = operands or [tape.add("index", SEVERAL), tape.literal(0, U32)]
+            attempt = tape.add("attempt", U32)
             last = fourth_word(particle_tag if operands else tag, step.detail, attempt, code.accepted is not None)
             block = tape.add("philox", SEVERAL, [*counter, last])
             shared.add(block.step)

@@ -5,9 +5,12 @@ from typing import Any
 
 import numpy as np
 
-ARITHMETIC = frozenset(
-    "add subtract multiply divide negative absolute power sqrt cbrt hypot copysign floor rint minimum maximum exp "
-    "expm1 log log1p log2 log10 sin cos tan arcsin arccos arctan arctan2 sinh cosh tanh arcsinh arccosh arctanh".split()
+ELEMENTARY = frozenset(  # these take tens of instructions each
+    "power cbrt hypot exp expm1 log log1p log2 log10 sin cos tan arcsin arccos arctan arctan2 sinh cosh tanh arcsinh "
+    "arccosh arctanh".split()
+)
+ARITHMETIC = ELEMENTARY | frozenset(
+    "add subtract multiply divide negative absolute sqrt copysign floor rint minimum maximum".split()
 )
 COMPARISONS = frozenset("less less_equal greater greater_equal equal not_equal".split())
 BITWISE = frozenset("bitwise_and bitwise_or bitwise_xor invert".split())

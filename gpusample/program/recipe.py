@@ -5,6 +5,7 @@ Recipes are stored in pickles, so the meaning of a step never changes.
 
 import math
 from collections.abc import Callable, Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ Step = tuple[Any, ...]
 Recipe = tuple[Step, ...]
 
 MAX_STEPS = 2000
+_LEAVES = ("variable", "number")
 LOGIC = frozenset({"logical_and", "logical_or", "logical_xor", "logical_not"})
 
 
@@ -122,8 +124,37 @@ def follow(recipe: Recipe, variables: Sequence[Value]) -> Value:
     return _as_real(_all_values(recipe, variables)[-1])
 
 
+def divided_by_exp(recipe: Recipe, variable: int) -> Recipe | None:
+    """The recipe over exp(that variable), as a change to the exponent of one of its factors; None if it has none."""
+    factors = {len(recipe) - 1: [len(recipe) - 1]}  # each with the products that lead to it from the result
+    for number in reversed(range(len(recipe))):
+        name, *operands = recipe[number]
+        if number in factors and name == "exp":
+            size = len(recipe)
+            steps = [*recipe, ("variable", variable), ("subtract", operands[0], size), ("exp", size + 1)]
+            for inner, outer in pairwise(reversed(factors[number])):
+                name, *operands = recipe[outer]
+                operands[operands.index(inner)] = len(steps) - 1
+                steps.append((name, *operands))
+            return _pruned(steps)
+        if number in factors and name in ("multiply", "divide"):
+            factors |= {factor: [*factors[number], factor] for factor in operands[: 1 + (name == "multiply")]}
+    return None
+
+
+def _pruned(steps: Sequence[Step]) -> Recipe:
+    """Without the steps that the result does not need."""
+    needed = {len(steps) - 1}
+    for number in reversed(range(len(steps))):
+        if number in needed and steps[number][0] not in _LEAVES:
+            needed.update(steps[number][1:])
+    places = {old: new for new, old in enumerate(sorted(needed))}
+    kept = (steps[number] for number in places)
+    return tuple(step if step[0] in _LEAVES else (step[0], *map(places.get, step[1:])) for step in kept)
+
+
 def has_slope(recipe: Recipe) -> bool:
-    return all(step[0] in _PARTIALS or step[0] in ("variable", "number") for step in recipe)
+    return all(step[0] in _PARTIALS or step[0] in _LEAVES for step in recipe)
 
 
 def follow_with_slope(recipe: Recipe, x: Value) -> tuple[Value, Value]:
@@ -131,7 +162,7 @@ def follow_with_slope(recipe: Recipe, x: Value) -> tuple[Value, Value]:
     values = _all_values(recipe, [x])
     slopes: list[Value] = []  # None for a step that does not depend on x
     for value, (name, *operands) in zip(values, recipe, strict=True):
-        if name in ("variable", "number"):
+        if name in _LEAVES:
             slopes.append(1 if name == "variable" else None)
             continue
         partials = _PARTIALS[name](value, *(values[operand] for operand in operands))

@@ -10,10 +10,12 @@ import numpy as np
 from gpusample.arrays import Array, Shape, namespace
 from gpusample.program.code import (
     BOOL,
+    CLOSES,
     DTYPES,
     F32,
     F64,
     I64,
+    OPENS,
     SEVERAL,
     TYPES,
     U32,
@@ -48,8 +50,7 @@ _NEXT_STOP = {
     F64: {U32: U32, F32: F32},
 }
 _USUAL_STOP = {U32: U64, U64: I64, I64: F64, F32: F64, F64: I64}
-_OPENS, _CLOSES = ("when", "repeat"), ("end", "until")
-_IMPURE = frozenset({"variable", "read", "assign", "check", *_OPENS, *_CLOSES})
+_IMPURE = frozenset({"variable", "read", "assign", "check", *OPENS, *CLOSES})
 
 
 class Expr(Operand):
@@ -141,9 +142,9 @@ class Tape:
         if op not in _IMPURE:
             if (earlier := self._seen.setdefault(instruction, step)) != step:
                 return Expr(self, earlier, type)
-        elif op in _OPENS:
+        elif op in OPENS:
             self._scopes.append(len(self._seen))
-        elif op in _CLOSES:
+        elif op in CLOSES:
             for _ in range(len(self._seen) - self._scopes.pop()):
                 self._seen.popitem()
         if step >= MAX_INSTRUCTIONS:
@@ -214,9 +215,12 @@ class Tape:
         return Variable(self.value(initial, type))
 
     @contextmanager
-    def when(self, condition: Any) -> Iterator[None]:
-        """Steps traced inside run only where `condition` holds. Results leave through variables."""
-        self.add("when", VOID, [self.value(condition, BOOL)])
+    def when(self, condition: Any, rare: bool = False) -> Iterator[None]:
+        """Steps traced inside run only where `condition` holds. Results leave through variables.
+
+        A `rare` branch is built for size, and costs the other steps no registers.
+        """
+        self.add("when", VOID, [self.value(condition, BOOL)], rare)
         yield
         self.add("end", VOID)
 

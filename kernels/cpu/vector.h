@@ -6,6 +6,7 @@
 #include "scalars.h"
 
 #define GS_FN inline __attribute__((always_inline))
+#define GS_CALLED __attribute__((noinline))
 #define GS_UNROLL _Pragma("GCC unroll 16")
 
 #if defined(__AVX2__) && defined(__FMA__)

@@ -6,6 +6,7 @@
 #include "scalars.h"
 
 #define GS_FN __device__ __forceinline__
+#define GS_CALLED GS_FN
 #define GS_UNROLL _Pragma("unroll")
 
 namespace gs {

@@ -3,6 +3,7 @@
 Every ratio is the median of paired timings from this one run. The output is the table in docs/performance.md.
 """
 
+import hashlib
 import math
 import os
 import subprocess
@@ -10,6 +11,7 @@ import sys
 import tempfile
 import time
 import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import numpy as np
@@ -65,6 +67,18 @@ def numpy_slab(rng, n, albedo, thickness, g, batch):
     return reflected / n, transmitted / n
 
 
+def at_best_batch(task):
+    batches = {power: partial(task, batch=1 << power) for power in range(14, 20)}
+    trials = interleaved(batches, 5)
+    return batches[min(trials, key=lambda power: np.median(trials[power]))]
+
+
+def hash_twice(threads):
+    """Work that shares nothing, to show what the machine's second core is worth."""
+    with ThreadPoolExecutor(threads) as pool:
+        list(pool.map(lambda block: [hashlib.sha512(block) for _ in range(64)], [bytes(1 << 18)] * 2))
+
+
 def ratio(slower, faster, rounds=ROUNDS):
     return paired_ratio(*interleaved({"slower": slower, "faster": faster}, rounds).values())
 
@@ -77,10 +91,8 @@ def speed_rows(suite):
         for peer, times in result.ratios.items():
             yield work.name, work.dtype, result.per_second / 1e6, peer, times
     problem = (1 << 20, 0.9, 2, 0.75)
-    ours = partial(slab_events.fractions, suite.rng, *problem)
-    batches = {power: partial(numpy_slab, np.random.default_rng(1), *problem, 1 << power) for power in range(14, 20)}
-    trials = interleaved(batches, 5)
-    theirs = batches[min(trials, key=lambda power: np.median(trials[power]))]
+    ours = at_best_batch(partial(slab_events.fractions, suite.rng, *problem))
+    theirs = at_best_batch(partial(numpy_slab, np.random.default_rng(1), *problem))
     assert np.allclose([ours(), theirs()], [0.09739, 0.66096], atol=0.005)
     times = interleaved({"theirs": theirs, "ours": ours}, ROUNDS)
     yield (
@@ -119,12 +131,16 @@ def other_rows():
     out, normal = np.empty(4 * N), gs.Normal()
     laws = {"normal": normal, "from_pdf": gs.from_pdf(peers.WATT, (0, math.inf))}
     laws["rejection"] = gs.Rejection(peers.GAUSSIAN, peers.GAUSSIAN_BOX, 1)
-    for name, law in laws.items():
-        yield (
-            f"two threads over one, {name}",
-            f"{ratio(*(partial(rng.sample, law, out=out) for rng in (one, two))):.2f}x",
-            "1.8x",
-        )
+    tasks = {
+        (name, k): partial(rng.sample, law, out=out) for name, law in laws.items() for k, rng in ((1, one), (2, two))
+    }
+    times = interleaved(tasks | {("hash", k): partial(hash_twice, k) for k in (1, 2)}, 3 * ROUNDS)
+    gains = {name: paired_ratio(times[name, 1], times[name, 2]) for name in (*laws, "hash")}
+    for name in laws:
+        yield f"two threads over one, {name}", f"{gains[name]:.2f}x", "1.8x" + ", **missed**" * (gains[name] < 1.8)
+    yield "the same for two unrelated SHA-512 sums", f"{gains['hash']:.2f}x", ""
+    bits = interleaved({"bits": partial(one.bits, 1 << 17, out=np.empty(1 << 17, np.uint32))}, 101)["bits"]
+    yield "a Philox block, stored by `bits`", f"{np.median(bits) / (1 << 15) * 1e9:.1f} ns", ""
 
     huge = np.empty(10**9, np.float32)
     large, small = (partial(one.sample, normal, dtype="float32", out=huge[:n]) for n in (10**9, 10**6))

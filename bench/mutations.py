@@ -80,6 +80,20 @@ BUGS = [
         "squeeze",
     ),
     (
+        "a cell trusted without proof",
+        "gpusample/distributions/squeeze.py",
+        "(low >= 0) & (high <= limit)",
+        "low >= 0",
+        "narrower_than_a_cell and numpy",
+    ),
+    (
+        "a crest left out of a sine's bounds",
+        "gpusample/program/enclosure.py",
+        "np.where(passes(crest), 1, high)",
+        "high",
+        "each_operation_has_bounds",
+    ),
+    (
         "masked particles counted",
         "gpusample/streams.py",
         "self._counts + mask",

@@ -30,7 +30,7 @@ BUILDS = {
     "aarch64": ("aarch64-linux-gnu-g++ -static", "qemu-aarch64"),
 }
 LAWS = ["normal", "normal-inverse", "gamma-small", "from-pdf", "from-cdf", "table-log-log"]  # these in both dtypes
-LAWS += ["mixture", "poisson", "integers", "rotated", "von-mises"]
+LAWS += ["mixture", "poisson", "integers", "rotated", "von-mises", "rejection", "rejection-nested"]
 SIZE, POSITION = 4133, 2**34 - 2001
 
 # Every buffer is a heap block of its exact size, so that the sanitizer sees any overrun.

@@ -1,8 +1,9 @@
 // The steps of Philox that depend on the device.
 //
-// AVX2 shuffles cheaply only within half a register, so there Philox keeps its lanes in an order of its
-// own: low() enters it, join() leaves it, and reordered() does either. The high halves of products come
-// out with each middle pair of lanes swapped, "crossed"; rounds alternate between the two orders.
+// AVX2 shuffles cheaply only within half a register. So 32-bit and 64-bit values do not list the same
+// lanes in the same order, and Philox keeps the order of those that the program draws most: the including
+// source defines GS_WORD as their type. The high halves of products come out with each middle pair of
+// lanes swapped, "crossed"; rounds alternate between the two orders.
 #pragma once
 #include "lanes.h"
 
@@ -30,15 +31,21 @@ struct Product {
 template <int H> GS_FN simd::Floats halves(simd::Longs a, simd::Longs b) {
     return GS_SHUFFLE(int32, simd::Floats(a), simd::Floats(b), H, H + 2, H + 8, H + 10, H + 4, H + 6, H + 12, H + 14);
 }
-GS_FN u32 low(const u64& x) { GS_PARTS(u32, uint32, halves<0>(x.part[2 * p], x.part[2 * p + 1])) }
+GS_FN simd::Longs swap_middle(simd::Longs x) { return GS_SHUFFLE(int64, x, x, 0, 2, 1, 3); }
+// From Philox's order to that of T, or back.
+template <class T> GS_FN u32 order_for(const u32& x) {
+    constexpr bool same = sizeof(T) == sizeof(GS_WORD);
+    GS_PARTS(u32, uint32, same ? simd::Longs(x.part[p]) : swap_middle(simd::Longs(x.part[p])))
+}
+GS_FN u32 reordered(const u32& x) { return order_for<uint32>(x); }
+GS_FN u32 low_halves(const u64& x) { GS_PARTS(u32, uint32, halves<0>(x.part[2 * p], x.part[2 * p + 1])) }
+GS_FN u32 low(const u64& x) { return order_for<uint64>(low_halves(x)); }
 GS_FN u32 crossed(const u32& x) {
     GS_PARTS(u32, uint32, GS_SHUFFLE(int32, x.part[p], x.part[p], 0, 2, 1, 3, 4, 6, 5, 7))
 }
 GS_FN u32 crossed_high(const u64& x) { return crossed(low(x >> 32)); }
-GS_FN u32 reordered(const u32& x) {
-    GS_PARTS(u32, uint32, GS_SHUFFLE(int64, simd::Longs(x.part[p]), simd::Longs(x.part[p]), 0, 2, 1, 3))
-}
-GS_FN u64 join(const u32& a, const u32& b) {
+GS_FN u64 join(const u32& first, const u32& second) {
+    const u32 a = order_for<uint64>(first), b = order_for<uint64>(second);
     GS_PARTS(u64, uint64,
              p % 2 ? GS_SHUFFLE(int32, a.part[p / 2], b.part[p / 2], 2, 10, 3, 11, 6, 14, 7, 15)
                    : GS_SHUFFLE(int32, a.part[p / 2], b.part[p / 2], 0, 8, 1, 9, 4, 12, 5, 13))

@@ -40,7 +40,10 @@ def uniform_between(random: Draws, low: Value, high: Value) -> Value:
         x = low + (high - low) * random.uniform()
         return where(x < high, x, low)
     first, last = inward(low, math.nextafter(high, low), random.real)
-    return cap(first + (high - first) * random.uniform(), last + 0.0)
+    x = random.tape.variable(random.uniform(), random.real)
+    with random.tape.when(np.bool_(low != 0 or high != 1)):
+        x.set(cap(first + (high - first) * x.get(), last + 0.0))
+    return x.get()
 
 
 def decay_quantile(rate: Value, length: Value, below: Value, above: Value) -> Value:

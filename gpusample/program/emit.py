@@ -136,10 +136,18 @@ def _order(code: Code) -> list[int]:
     return order + list(waiting)
 
 
+def _same_for_all(code: Code, number: int) -> str | None:
+    """A condition as a plain C++ one, if it depends on the arguments alone. Its branch then needs no mask."""
+    step = code.instructions[number]
+    if step.op == "invert" and (inner := _same_for_all(code, step.operands[0])):
+        return f"!{inner}"
+    return f"arguments.constant{step.detail}" if step.op == "constant" else None
+
+
 def _body(code: Code, blocks: list[int], reports: bool) -> list[str]:
     """The statements. Inside a branch or loop, a mask says which lanes are taking part."""
     lines: list[str] = []
-    masks: list[str] = []
+    masks: list[str | None] = []
     checks, apart = 0, _called_apart(code)
     for number in _order(code):
         step = code.instructions[number]
@@ -155,6 +163,9 @@ def _body(code: Code, blocks: list[int], reports: bool) -> list[str]:
             text = f"{qualifier}{step.type} v{number} = {'apart_' * (number in apart)}{value};"
         elif step.op == "assign":
             text = f"{names[0]} = {f'select({active}, {names[1]}, {names[0]})' if active else names[1]};"
+        elif step.op == "when" and (flag := _same_for_all(code, step.operands[0])):
+            masks.append(active)
+            text = f"if ({flag}) {{"
         elif step.op == "when":
             masks.append(f"active{number}")
             test = f"{'seldom' if step.detail else 'any'}(active{number})"

@@ -2,45 +2,11 @@
 #pragma once
 #include "context.h"
 #include "cpu/compress.h"
+#include "cpu/store.h"
 
 namespace gs {
 
 template <class T> GS_FN T smaller(T a, T b) { return a < b ? a : b; }
-
-// out[lane * N + i] = result[i][lane]
-template <int N, class T> GS_FN void store_interleaved(T* out, const Lanes<T> (&result)[N]) {
-    if constexpr (N == 1) return result[0].store(out);
-#ifdef GS_AVX2
-    else if constexpr (N * sizeof(T) % 16 == 0) {
-        constexpr int K = 16 / sizeof(T);
-        GS_UNROLL for (int p = 0; p < LANES / (2 * K); ++p) {
-            GS_UNROLL for (int column = 0; column < N; column += K) {
-                Vector<uint64> matrix[K];
-                GS_UNROLL for (int i = 0; i < K; ++i) matrix[i] = Vector<uint64>(result[column + i].part[p]);
-                simd::transpose_halves(matrix);
-                GS_UNROLL for (int i = 0; i < K; ++i) {
-                    T* row = out + (2 * K * p + i) * N + column;
-                    simd::write_halves(row, row + K * N, matrix[i]);
-                }
-            }
-        }
-    } else if constexpr (N == 3 && sizeof(T) == 8) {  // points and directions
-        GS_UNROLL for (int p = 0; p < LANES / 4; ++p, out += 12) {
-            const simd::Longs x = simd::Longs(result[0].part[p]), y = simd::Longs(result[1].part[p]);
-            const simd::Longs z = simd::Longs(result[2].part[p]);
-            simd::write_halves(out, out + 6, GS_SHUFFLE(int64, x, y, 0, 4, 2, 6));
-            simd::write_halves(out + 2, out + 8, GS_SHUFFLE(int64, z, x, 0, 5, 2, 7));
-            simd::write_halves(out + 4, out + 10, GS_SHUFFLE(int64, y, z, 1, 5, 3, 7));
-        }
-    }
-#endif
-    else {
-        GS_UNROLL for (int i = 0; i < N; ++i) {
-            const Spilled<T> values(result[i]);
-            GS_UNROLL for (int lane = 0; lane < LANES; ++lane) out[lane * N + i] = values.lane[lane];
-        }
-    }
-}
 
 // Philox runs ahead of the rest, in a loop of its own, for this many sets of lanes. Each of the two loops
 // is then short enough for the processor to overlap its turns.
@@ -58,11 +24,13 @@ GS_FN void fill_direct(const typename P::Arguments& arguments, const Call& call,
     // Sets of lanes start at multiples of STEP in the generator's sequence, so none holds two high halves.
     for (int64 start = begin - (call.position + begin) % STEP; start < end;) {
         const uint64 index = (call.position + start) / P::GROUP;
-        const int turns = smaller(smaller<int64>(AHEAD<P>, before_carry(index) / LANES), (end - start + STEP - 1) / STEP);
+        const int64 left = smaller((end - start + STEP - 1) / STEP, before_carry(index) / LANES);
+        const int turns = smaller<int64>(AHEAD<P>, left);
         const auto context = [&](int turn) __attribute__((always_inline)) {
             const int64 first = start + turn * STEP;
-            return Context{call, {lane_numbers<uint32>() + uint32(index + turn * LANES), uint32(index >> 32)}, first, 0u,
-                           lane_numbers<uint32>() * uint32(P::GROUP), first >= 0 && first + STEP <= call.count};
+            const Nearby indices = {lane_numbers<uint32>() + uint32(index + turn * LANES), uint32(index >> 32)};
+            const bool dense = first >= 0 && first + STEP <= call.count;
+            return Context{call, indices, first, 0u, lane_numbers<uint32>() * uint32(P::GROUP), dense};
         };
         Block blocks[AHEAD<P>][P::BLOCKS];
         for (int turn = 0; turn < turns; ++turn) {
@@ -90,14 +58,6 @@ GS_FN void fill_direct(const typename P::Arguments& arguments, const Call& call,
 
 // A pending entry is attempt << SLOT_BITS | slot.
 constexpr int SLOT_BITS = 12, SLOTS = 1 << SLOT_BITS;
-
-template <int WIDTH, class T> GS_FN void scatter(T* out, const u32& entries, const Lanes<T> (&result)[WIDTH]) {
-    const Spilled<uint32> slots(entries & uint32(SLOTS - 1));
-    for (int i = 0; i < WIDTH; ++i) {
-        const Signed<T>* values = reinterpret_cast<const Signed<T>*>(result + i);  // integer stores are the faster
-        GS_UNROLL for (int lane = 0; lane < LANES; ++lane) write(out + uint64(slots.lane[lane]) * WIDTH + i, values[lane]);
-    }
-}
 
 // Every pass tries all pending slots and packs the refused ones to the front of the list. Results are
 // stored whether they stand or not, which needs no branch: a later attempt overwrites them.
@@ -138,7 +98,7 @@ GS_FN void fill_by_rejection(const typename P::Arguments& arguments, const Call&
                 const int live = smaller(LANES, count - next);
                 const u32 entries = u32::load(pending + next);
                 if (pass == 0 && live == LANES) store_interleaved(out + next * P::WIDTH, results[turn]);
-                else scatter(out, entries, results[turn]);
+                else store_scattered(out, entries & uint32(SLOTS - 1), results[turn]);
                 kept += compress(pending + kept, entries + uint32(SLOTS), refused[turn] & ~(~0ull << live));
             }
         }

@@ -1,6 +1,6 @@
 // Lanes on a CPU: LANES values in several SIMD registers, whose independent chains hide latency.
 //
-// The including source defines GS_LANES, and GS_MASK as the signed integer as wide as most of its values.
+// The including source defines GS_LANES, and GS_MASK as the signed integer as wide as most values that it compares.
 // Operations expand over the parts P... at once: a loop there would triple the time to compile.
 #pragma once
 #include "cpu/vector.h"

@@ -22,7 +22,9 @@ GS_FN void add_tile(Moments& moments, const double* values, int count) {
         sums[3][i] = sums[3][i] < other.least ? sums[3][i] : other.least;
         sums[4][i] = sums[4][i] > other.most ? sums[4][i] : other.most;
     };
-    const auto column = [&sums](int i) { return Sums<double>{sums[0][i], sums[1][i], sums[2][i], sums[3][i], sums[4][i]}; };
+    const auto column = [&sums](int i) {
+        return Sums<double>{sums[0][i], sums[1][i], sums[2][i], sums[3][i], sums[4][i]};
+    };
     for (int i = whole; i < count; ++i) {
         const double value = values[i], deviation = value - pivot;
         add(i - whole, {deviation, deviation * deviation, __builtin_fabs(value), value, value});

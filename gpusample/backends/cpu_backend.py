@@ -4,7 +4,7 @@ import ctypes
 import threading
 import time
 from collections import defaultdict
-from collections.abc import Callable, Set
+from collections.abc import Callable
 from functools import cache, lru_cache, partial
 from typing import Any
 
@@ -14,45 +14,18 @@ from numpy.typing import NDArray
 from gpusample.arrays import Array, Floats, asnumpy
 from gpusample.backends.base import MOMENT_FIELDS, SPAN, Call
 from gpusample.backends.compiler import Compiler, candidates
+from gpusample.backends.cpu_source import compact_source, cpu_source
 from gpusample.backends.kernel_cache import load
 from gpusample.backends.numpy_backend import NumpyBackend
-from gpusample.backends.source import STATUS_FIELDS, expand, kernel_source, pack_arguments, pack_call
+from gpusample.backends.source import STATUS_FIELDS, expand, pack_arguments, pack_call
 from gpusample.backends.threads import share, watched
 from gpusample.errors import BackendError
-from gpusample.program.code import BOOL, F32, F64, I64, U32, U64, Code, Table
-from gpusample.program.operators import COMPARISONS, ELEMENTARY
+from gpusample.program.code import Code, Table
 
 _ADDRESS, _SIZE = ctypes.c_void_p, ctypes.c_int64
 _PROBE = 'static_assert(__cplusplus >= 201703L, "needs C++17");\n#include "cpu/vector.h"\n'
-_NARROWNESS = {U32: 1, F32: 1, I64: -1, U64: -1, F64: -1}
-_MASKED = COMPARISONS | ELEMENTARY | {"select", "minimum", "maximum"}  # the operations that make or use masks
 _FEW, _GRAIN = 128, 4096  # samples
 _QUICK = 5e-6  # seconds for a sample; a span of these is over long before Ctrl-C is missed
-_LONG = 150  # steps; a longer program gains little from more lanes, and takes twice as long to build
-
-
-def _usual_bits(code: Code, operations: Set[str]) -> int:
-    """32 or 64: the width of the values that these operations mostly see. Those in branches count for less."""
-    narrow = 0.0
-    for step, depth in zip(code.instructions, code.depths, strict=True):
-        if step.op in operations:
-            type = step.type if step.type != BOOL else code.instructions[step.operands[-1]].type
-            narrow += _NARROWNESS.get(type, 0) / 8**depth
-    return 32 if narrow > 0 else 64
-
-
-def _settings(lanes: int, mask_bits: int, word_bits: int) -> str:
-    return f"#define GS_LANES {lanes}\n#define GS_MASK int{mask_bits}\n#define GS_WORD uint{word_bits}\n"
-
-
-def cpu_source(code: Code, loop: str) -> str:
-    """The whole source of a kernel, with the lane count and the widths that suit its code."""
-    lanes = 16 if len(code.instructions) < _LONG else 8
-    return _settings(lanes, _usual_bits(code, _MASKED), _usual_bits(code, {"word"})) + kernel_source(code, loop, "cpu")
-
-
-def compact_source() -> str:
-    return _settings(32, 32, 32) + expand('#include "cpu/compact.h"\n', "cpu")
 
 
 @cache

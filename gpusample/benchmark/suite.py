@@ -77,8 +77,9 @@ class Suite:
         """The peers that run here. A broken one costs a note, not the whole benchmark."""
         try:
             tasks = work.peers(out)
-            for task in tasks.values():
-                task()
+            for name, task in tasks.items():
+                if getattr(made := task(), "size", 0) > 16 and made.min() == made.max():
+                    raise RuntimeError(f"{name} gave the same value throughout")
         except Exception as error:
             self.notes.append(f"The peers for {work.name} could not run: {error!r:.200}")
             return {}

@@ -11,17 +11,17 @@ import os
 
 import gpusample as gs
 from gpusample.checking import check_with
-from gpusample.cli import options, plots, terminal
+from gpusample.cli import law_options, options, plots, terminal
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     options.add_run(parser, "1e6")
     options.add_report(parser, "the histogram against the density, and a lag plot")
-    options.add_law(parser)
+    law_options.add_law(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
-    law, rng = options.law_from(arguments), options.generator_from(arguments)
+    law, rng = law_options.law_from(arguments), options.generator_from(arguments)
     figure = arguments.plot and plots.new_figure(arguments.plot)
     report = check_with(rng, law, arguments.n, arguments.dtype)
     if arguments.json:

@@ -10,7 +10,7 @@ examples:
 
 import argparse
 
-from gpusample.cli import options, terminal
+from gpusample.cli import law_options, options, terminal
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -18,11 +18,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--expect", action="store_true", help="average the formula over the law instead")
     options.add_run(parser, "1e7")
     options.add_report(parser)
-    options.add_law(parser)
+    law_options.add_law(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
-    law, rng = options.law_from(arguments, flat_by_default=True), options.generator_from(arguments)
+    law, rng = law_options.law_from(arguments, flat_by_default=True), options.generator_from(arguments)
     if arguments.domain and not arguments.expect and not law.covers([tuple(arguments.domain)]):
         raise options.UsageError(
             f"The law covers only {law.support} of --domain, so part of the integral would be missed. Use a wider law."

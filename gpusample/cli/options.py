@@ -1,39 +1,15 @@
-"""The options that several commands share, and the law and generator that they describe."""
+"""The options that several commands share, and the generator that they describe."""
 
 import argparse
 import decimal
-import difflib
-import inspect
-import math
 import re
 import secrets
 from typing import Any, NoReturn
 
 import gpusample as gs
 from gpusample.backends import NAMES
-from gpusample.files.laws import EDGES, KINDS, VALUES
 from gpusample.program.formula import parse
 from gpusample.program.recipe import follow
-
-_NOT_FROM_TEXT = ("Distribution", "Biased", "Mixture", "Rotated", "Categorical", "MultivariateNormal")
-LAWS: dict[str, Any] = {
-    re.sub(r"(?<=[a-z])(?=[A-Z])", "-", name).lower(): kind
-    for name, kind in inspect.getmembers(gs)
-    if isinstance(kind, type) and issubclass(kind, gs.Distribution) and name not in _NOT_FROM_TEXT
-}
-_TABLE_OPTIONS = (
-    "x",
-    "y",
-    "kind",
-    "interpolation",
-    "edges",
-    "values",
-    "end",
-    "delimiter",
-    "decimal",
-    "encoding",
-    "skip",
-)
 
 
 class UsageError(ValueError):
@@ -74,52 +50,6 @@ def count(text: str) -> int:
     raise argparse.ArgumentTypeError(f"{text!r:.60} is not a whole number such as 1000 or 1e8")
 
 
-def _column(text: str) -> int | str:
-    return int(text) if re.fullmatch(r"-?[0-9]{1,9}", text) else text
-
-
-def _columns(text: str) -> Any:
-    return tuple(map(_column, text.split(":"))) if text.count(":") == 1 else _column(text)
-
-
-def add_law(parser: argparse.ArgumentParser) -> None:
-    law = parser.add_argument_group("the law: give one of LAW, --pdf and --table")
-    law.add_argument(
-        "law",
-        nargs="*",
-        metavar="LAW",
-        help=f"a name and its parameters, as in `watt a=0.988 b=2.249`: {', '.join(LAWS)}",
-    )
-    law.add_argument("--pdf", metavar="FORMULA", help="a density in x, not necessarily normalised")
-    law.add_argument(
-        "--domain",
-        nargs=2,
-        type=number,
-        metavar=("A", "B"),
-        help="the formula's range, or a range to cut any law to; may be -inf and inf",
-    )
-    law.add_argument(
-        "--points", nargs="+", type=number, default=(), metavar="X", help="where the formula has narrow peaks"
-    )
-    law.add_argument("--table", metavar="FILE", help="a text or .npy table")
-    table = parser.add_argument_group("reading --table")
-    table.add_argument(
-        "--x", type=_columns, metavar="COL", help="the column of x, by name or from 0 (default 0); LOW:HIGH for bins"
-    )
-    table.add_argument("--y", type=_column, metavar="COL", help="the column of values (default 1)")
-    table.add_argument("--kind", choices=KINDS, help="what the rows are (default points)")
-    table.add_argument(
-        "--interpolation", type=_column, metavar="LAW", help="between points: linear-linear (default), log-log, ..."
-    )
-    table.add_argument("--edges", choices=EDGES, help="for a histogram: which edge of its bin x is")
-    table.add_argument("--values", choices=VALUES, help="for a histogram: what y is")
-    table.add_argument("--end", type=number, help="for a histogram: the outermost edge, if the file lacks it")
-    table.add_argument("--delimiter", metavar="CHAR", help="between fields (default: found)")
-    table.add_argument("--decimal", metavar="CHAR", help="the decimal mark (default: found)")
-    table.add_argument("--encoding", help="such as cp1251 (default: found)")
-    table.add_argument("--skip", type=count, metavar="N", help="ignore the first N lines")
-
-
 def add_run(parser: argparse.ArgumentParser, default_count: str | None, what: str = "samples") -> None:
     parser.add_argument(
         "-n", type=count, default=default_count, help=f"how many {what} (default {default_count or 'no end'})"
@@ -135,66 +65,6 @@ def add_report(parser: argparse.ArgumentParser, plot: str | None = None, dtype: 
     parser.add_argument("--json", action="store_true", help="print the result as JSON")
     if plot:
         parser.add_argument("--plot", metavar="PNG", help=f"draw {plot} (needs the plot extra)")
-
-
-def _value(text: str) -> Any:
-    if "," in text:
-        return [_value(part) for part in text.split(",") if part]
-    try:
-        return int(text) if re.fullmatch(r"[-+]?[0-9]{1,30}", text) else number(text)
-    except argparse.ArgumentTypeError:
-        return text
-
-
-def _named_law(name: str, words: list[str]) -> gs.Distribution:
-    key = next((key for key in LAWS if key.replace("-", "") == re.sub("[-_]", "", name.lower())), None)
-    if key is None:
-        close = difflib.get_close_matches(name.lower(), LAWS, 1)
-        raise UsageError(
-            f"There is no law {name!r:.40}. "
-            + (f"Did you mean {close[0]}?" if close else "For a formula use --pdf, for a file --table.")
-        )
-    kind = LAWS[key]
-    pairs = [re.match(r"(?s)(?:(\w+)=(?!=))?(.*)", word).groups() for word in words]  # type: ignore[union-attr]
-    signature = inspect.signature(kind.__init__)
-    parameters = [parameter for parameter in signature.parameters.values() if parameter.name != "self"]
-    positional = [_value(text) for label, text in pairs if not label]
-    named = {label: _value(text) for label, text in pairs if label}
-    try:
-        signature.replace(parameters=parameters).bind(*positional, **named)
-    except TypeError as error:
-        usage = " ".join(f"{p.name}=..." if p.default is p.empty else f"[{p.name}={p.default}]" for p in parameters)
-        raise UsageError(f"{key}: {error}. Write `{key} {usage}`.") from None
-    law: gs.Distribution = kind(*positional, **named)
-    if law.batch_shape:
-        raise UsageError(f"{key} was given a list where it takes one number. Write decimals with a point.")
-    return law
-
-
-def law_from(arguments: argparse.Namespace, flat_by_default: bool = False) -> gs.Distribution:
-    """The law that the options describe."""
-    table_options = {name: value for name in _TABLE_OPTIONS if (value := getattr(arguments, name)) is not None}
-    sources = [bool(arguments.law), arguments.pdf is not None, arguments.table is not None]
-    if flat_by_default and not any(sources) and arguments.domain:
-        if not all(map(math.isfinite, arguments.domain)):
-            raise UsageError("An infinite --domain needs a law to sample from, such as `exponential` or `cauchy`.")
-        return gs.Uniform(*arguments.domain)
-    if sum(sources) != 1:
-        raise UsageError("Give one law: a name such as `normal`, or --pdf FORMULA --domain A B, or --table FILE.")
-    if table_options and arguments.table is None:
-        raise UsageError(f"--{next(iter(table_options))} describes a file, but there is no --table.")
-    if arguments.points and arguments.pdf is None:
-        raise UsageError("--points marks a formula's peaks, but there is no --pdf.")
-    if arguments.pdf is not None:
-        if arguments.domain is None:
-            raise UsageError("--pdf needs --domain A B, such as --domain 0 inf.")
-        return gs.from_pdf(arguments.pdf, arguments.domain, arguments.points)
-    law = (
-        _named_law(arguments.law[0], arguments.law[1:])
-        if arguments.law
-        else gs.from_file(arguments.table, **table_options)
-    )
-    return law.truncate(*arguments.domain) if arguments.domain else law
 
 
 def generator_from(arguments: argparse.Namespace) -> gs.Generator:

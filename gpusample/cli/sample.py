@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 import gpusample as gs
-from gpusample.cli import options, plots, terminal
+from gpusample.cli import law_options, options, plots, terminal
 from gpusample.engine import require_size
 from gpusample.estimate import combine, summarise
 from gpusample.files.output import sample_writer
@@ -28,11 +28,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
     options.add_run(parser, "1e6")
     parser.add_argument("-o", "--output", metavar="FILE", help="a .npy or .csv file, or - for standard output")
     options.add_report(parser, "the histogram against the density, and a lag plot")
-    options.add_law(parser)
+    law_options.add_law(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
-    law, n = options.law_from(arguments), require_size(arguments.n)
+    law, n = law_options.law_from(arguments), require_size(arguments.n)
     figure = arguments.plot and plots.new_figure(arguments.plot)
     if figure and (law.event_shape or not n):
         raise options.UsageError("--plot needs at least one sample, of a law of one variable.")

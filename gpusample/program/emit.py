@@ -2,8 +2,8 @@
 
 from collections.abc import Callable
 
-from gpusample.program.code import BOOL, CLOSES, F32, F64, I64, OPENS, U32, U64, VOID, Code, Instruction
-from gpusample.program.operators import ELEMENTARY, SPECIAL
+from gpusample.program.code import BOOL, F32, F64, I64, U32, U64, VOID, Code, Instruction
+from gpusample.program.schedule import called_apart, first_blocks, step_order
 
 SCALARS = {BOOL: "uint8", U32: "uint32", I64: "int64", U64: "uint64", F32: "float", F64: "double"}
 
@@ -42,8 +42,6 @@ _SPELLINGS = {
     "variable": "{0}",
 }
 _LONG = 600  # a GPU kernel holds one copy, not several, of a program with more steps than this
-_COSTLY = ELEMENTARY | {*SPECIAL, "log_positive", "circle"}
-_MOST_INLINED = 16
 _HEADERS = {
     "tables.h": {"look_up", "rows"},
     "special.h": {"erf", "erfc", "ndtri", "lgamma"},
@@ -79,32 +77,6 @@ def _expression(step: Instruction, names: list[str], active: str | None, code: C
     return f"{op}({', '.join(names)})"
 
 
-def _called_apart(code: Code) -> dict[int, Instruction]:
-    """The costly steps that call one copy of their function: a little slower to run, and much quicker to build."""
-    crowded = sum(step.op in _COSTLY for step in code.instructions) > _MOST_INLINED
-    apart, rare = {}, [False]  # for each open branch or loop
-    for number, (step, depth) in enumerate(zip(code.instructions, code.depths, strict=True)):
-        rare = [*rare, rare[-1] or bool(step.detail)][: depth + 1]
-        if (rare[-1] and step.op == "philox") or (step.op in _COSTLY and (rare[-1] or crowded)):
-            apart[number] = step
-    return apart
-
-
-def _first_blocks(code: Code) -> tuple[list[int], list[int]]:
-    """The Philox blocks that every attempt needs and that depend on no other, and the steps that they need."""
-    needs: dict[int, set[int]] = {}
-    blocks = []
-    for number, (step, depth) in enumerate(zip(code.instructions, code.depths, strict=True)):
-        if depth or step.type == VOID or step.op == "variable" or not needs.keys() >= set(step.operands):
-            continue
-        if step.op == "philox":
-            blocks.append(number)
-        else:
-            needs[number] = {number}.union(*(needs[operand] for operand in step.operands))
-    operands = (operand for block in blocks for operand in code.instructions[block].operands)
-    return blocks, sorted(set(blocks).union(*(needs[operand] for operand in operands)))
-
-
 def _drawing(code: Code, blocks: list[int], steps: list[int]) -> list[str]:
     lines = []
     for number in steps:
@@ -112,28 +84,6 @@ def _drawing(code: Code, blocks: list[int], steps: list[int]) -> list[str]:
         target = f"blocks[{blocks.index(number)}]" if number in blocks else f"const {step.type} v{number}"
         lines.append(f"{target} = {_expression(step, [f'v{operand}' for operand in step.operands], None, code)};")
     return lines
-
-
-def _order(code: Code) -> list[int]:
-    """The steps, with each table load put off until it is needed: a row loaded early spills out of registers."""
-    order: list[int] = []
-    waiting: dict[int, None] = {}
-
-    def place(number: int) -> None:
-        for operand in code.instructions[number].operands:
-            if waiting.pop(operand, True) is None:
-                place(operand)
-        order.append(number)
-
-    for number, step in enumerate(code.instructions):
-        if step.op in ("chunk", "column"):
-            waiting[number] = None
-            continue
-        if step.op in OPENS + CLOSES:
-            order += waiting
-            waiting.clear()
-        place(number)
-    return order + list(waiting)
 
 
 def _same_for_all(code: Code, number: int) -> str | None:
@@ -148,8 +98,8 @@ def _body(code: Code, blocks: list[int], reports: bool) -> list[str]:
     """The statements. Inside a branch or loop, a mask says which lanes are taking part."""
     lines: list[str] = []
     masks: list[str | None] = []
-    checks, apart = 0, _called_apart(code)
-    for number in _order(code):
+    checks, apart = 0, called_apart(code)
+    for number in step_order(code):
         step = code.instructions[number]
         names = [f"v{operand}" for operand in step.operands]
         active = masks[-1] if masks else None
@@ -200,7 +150,7 @@ def emit(code: Code, name: str = "Program", reports: bool = True) -> str:
     """The struct that kernels/context.h describes. Without `reports`, a failed check gives NaN instead."""
     fields = [f"const {SCALARS[type]}* buffer{slot};" for slot, type in enumerate(code.buffers)]
     fields += [f"{SCALARS[type]} constant{slot};" for slot, type in enumerate(code.constants)]
-    blocks, steps = _first_blocks(code)
+    blocks, steps = first_blocks(code)
     results = [f"result[{i}] = v{output};" for i, output in enumerate(code.outputs)]
     done = "true" if code.accepted is None else f"v{code.accepted}"
     if code.messages and not reports:
@@ -211,7 +161,7 @@ def emit(code: Code, name: str = "Program", reports: bool = True) -> str:
         statements = [*_body(code, blocks, reports), *results, f"return {done};"]
     flags = {"REJECTS": code.accepted is not None, "CAN_FAIL": code.messages, "LONG": len(code.instructions) > _LONG}
     switches = ", ".join(f"{flag} = {str(bool(value)).lower()}" for flag, value in flags.items())
-    functions = "".join(f"\n    GS_APART({op})" for op in sorted({step.op for step in _called_apart(code).values()}))
+    functions = "".join(f"\n    GS_APART({op})" for op in sorted({step.op for step in called_apart(code).values()}))
     drawing, running = ("\n        ".join(lines) for lines in (_drawing(code, blocks, steps), statements))
     return f"""namespace gs {{
 struct {name} {{

@@ -1,0 +1,35 @@
+"""Whole sources for the CPU, with the SIMD settings that suit each program."""
+
+from collections.abc import Set
+
+from gpusample.backends.source import expand, kernel_source
+from gpusample.program.code import BOOL, F32, F64, I64, U32, U64, Code
+from gpusample.program.operators import COMPARISONS, ELEMENTARY
+
+_NARROWNESS = {U32: 1, F32: 1, I64: -1, U64: -1, F64: -1}
+_MASKED = COMPARISONS | ELEMENTARY | {"select", "minimum", "maximum"}  # the operations that make or use masks
+_LONG = 150  # steps; a longer program gains little from more lanes, and takes twice as long to build
+
+
+def _usual_bits(code: Code, operations: Set[str]) -> int:
+    """32 or 64: the width of the values that these operations mostly see. Those in branches count for less."""
+    narrow = 0.0
+    for step, depth in zip(code.instructions, code.depths, strict=True):
+        if step.op in operations:
+            type = step.type if step.type != BOOL else code.instructions[step.operands[-1]].type
+            narrow += _NARROWNESS.get(type, 0) / 8**depth
+    return 32 if narrow > 0 else 64
+
+
+def _settings(lanes: int, mask_bits: int, word_bits: int) -> str:
+    return f"#define GS_LANES {lanes}\n#define GS_MASK int{mask_bits}\n#define GS_WORD uint{word_bits}\n"
+
+
+def cpu_source(code: Code, loop: str) -> str:
+    """The whole source of a kernel, with the lane count and the widths that suit its code."""
+    lanes = 16 if len(code.instructions) < _LONG else 8
+    return _settings(lanes, _usual_bits(code, _MASKED), _usual_bits(code, {"word"})) + kernel_source(code, loop, "cpu")
+
+
+def compact_source() -> str:
+    return _settings(32, 32, 32) + expand('#include "cpu/compact.h"\n', "cpu")

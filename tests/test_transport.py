@@ -363,3 +363,9 @@ def test_a_range_of_ids_is_the_list_of_them(ids, rng):
     assert rng.streams(ids).ids.tolist() == list(ids)
     with pytest.raises(ValueError, match="ids = -1"):
         rng.streams(range(3, -2, -1))
+
+
+def test_a_cosine_may_be_a_mixture_with_array_parameters(rng):
+    cosine = gs.Mixture([gs.HenyeyGreenstein([0.1, 0.9]), gs.Uniform(-1, 1)])
+    turned = gs.asnumpy(rng.sample(gs.Rotated([[1, 0, 0], [0, 0, 2]], cosine)))
+    np.testing.assert_allclose(np.linalg.norm(turned, axis=1), 1, rtol=1e-14)

@@ -102,7 +102,7 @@ class Rotated(Distribution):
 
     def __post_init__(self) -> None:
         cosine = self.cosine if isinstance(self.cosine, Distribution) else _Cosine(self.cosine)
-        if cosine.event_shape or not _within_unit(*cosine.limits()):
+        if cosine.event_shape or not _within_unit(*cosine.box()[0]):
             raise ValueError(f"cosine is {cosine}, with support {cosine.support}. It must be a law within [-1, 1].")
         vars(self)["cosine"] = cosine
         super().__post_init__()

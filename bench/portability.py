@@ -26,6 +26,8 @@ BUILDS = {
     "gcc-sanitizers": (f"g++ {_SANITIZE}", ""),
     "clang-sanitizers": (f"clang++ {_SANITIZE}", ""),
     "clang": ("clang++ -march=native", ""),
+    "gcc-avx2": ("g++ -march=haswell", ""),
+    "clang-avx2": ("clang++ -march=haswell", ""),
     "baseline-x86-64": ("g++ -march=x86-64", ""),
     "aarch64": ("aarch64-linux-gnu-g++ -static", "qemu-aarch64"),
 }

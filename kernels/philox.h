@@ -25,8 +25,8 @@ struct Block {
 
 // The counter's words are the two halves of `index`, a u64 or a `Nearby`, then `third` and `fourth`.
 template <class Index> GS_FN Block philox(const Key& key, const Index& index, u32 third, u32 fourth) {
-    u32 a = words::low(index), b = words::crossed_high(index);
-    u32 c = words::reordered(third), d = words::crossed(words::reordered(fourth));
+    words::Word a = words::low(index), b = words::crossed_high(index);
+    words::Word c = words::entering(third), d = words::crossed(words::entering(fourth));
     GS_UNROLL for (int round = 0; round < 10; ++round) {
         const words::Product left = words::product(a, 0xD2511F53u), right = words::product(c, 0xCD9E8D57u);
         b = b ^ key.round[round][0], d = d ^ key.round[round][1];
@@ -36,7 +36,8 @@ template <class Index> GS_FN Block philox(const Key& key, const Index& index, u3
         b = right.low;
         d = left.low;
     }
-    return {{a, words::crossed(b), c, words::crossed(d)}};
+    return {{words::leaving(a), words::leaving(words::crossed(b)),
+             words::leaving(c), words::leaving(words::crossed(d))}};
 }
 
 GS_FN u32 word32(const Block& block, int first) { return words::reordered(block.word[first]); }

@@ -46,7 +46,7 @@ GS_FN Vector<T> gather(const S* first, const Row* rows, const Pack<T, I...>*) {
 template <int WIDTH, class S, class Row, class T, int... P>
 GS_FN Lanes<T> gather_parts(const S* first, const Spilled<Row>& rows, const Pack<T, P...>*) {
     constexpr int N = VECTOR_BYTES / sizeof(T);
-    return {gather<WIDTH>(first, rows.lane + P * N, (typename PackOf<T, N>::type*)nullptr)...};
+    return {gather<WIDTH>(first, rows.lane + P * N, (typename Numbered<Pack, T, N>::type*)nullptr)...};
 }
 
 template <int WIDTH, class T, class Row, int... P> GS_FN Lanes<T> look_up(const T* first, const Pack<Row, P...>& row) {
@@ -59,14 +59,14 @@ template <int STRIDE, class T, int... I> GS_FN Vector<T> strided(const T* first,
 template <int STRIDE, class T, int... P> GS_FN Lanes<T> strided_parts(const T* first, const Pack<T, P...>*) {
     constexpr int N = VECTOR_BYTES / sizeof(T);
     if constexpr (STRIDE == 1) return Lanes<T>::load(first);
-    else return {strided<STRIDE>(first + P * N * STRIDE, (typename PackOf<T, N>::type*)nullptr)...};
+    else return {strided<STRIDE>(first + P * N * STRIDE, (typename Numbered<Pack, T, N>::type*)nullptr)...};
 }
 template <int WIDTH, int GROUP, class T> GS_FN Lanes<T> look_up_own(const T* first, const Context& at, int slot) {
     if (!at.dense) return look_up<WIDTH>(first, at.element(slot));
     return strided_parts<WIDTH * GROUP>(first + (at.first + slot) * WIDTH, (Lanes<T>*)nullptr);
 }
 
-template <class T, class Row> struct Rows {
+template <int WIDTH, class T, class Row> struct Rows {
     const T* table;
     Spilled<Row> starts;
 
@@ -74,12 +74,17 @@ template <class T, class Row> struct Rows {
         constexpr int N = Chunk<T>::SIZE;
         const T* first = table + column;
         Chunk<T> chunk;
-#ifdef GS_AVX2
-        GS_UNROLL for (int p = 0; p < LANES / (2 * N); ++p) {
-            const Row* at = starts.lane + 2 * N * p;
+#ifdef GS_X86
+        constexpr int ELEMENTS = VECTOR_BYTES / sizeof(T);
+        GS_UNROLL for (int p = 0; p < LANES / ELEMENTS; ++p) {
+            const Row* at = starts.lane + ELEMENTS * p;
             Vector<uint64> matrix[N];
-            GS_UNROLL for (int i = 0; i < N; ++i) matrix[i] = simd::read_halves(first + at[i], first + at[N + i]);
-            simd::transpose_halves(matrix);
+#ifdef GS_AVX512
+            if constexpr (WIDTH == 8 && N == 2) simd::read_sections_of_rows(table, at, column / N, matrix);
+            else
+#endif
+                GS_UNROLL for (int i = 0; i < N; ++i) matrix[i] = simd::read_sections<N>(first, at + i);
+            simd::transpose_sections(matrix);
             GS_UNROLL for (int i = 0; i < N; ++i) chunk.column[i].part[p] = Vector<T>(matrix[i]);
         }
 #else
@@ -89,7 +94,7 @@ template <class T, class Row> struct Rows {
     }
 };
 template <int WIDTH, class T, class Row, int... P>
-GS_FN Rows<T, Row> find_rows(const T* table, const Pack<Row, P...>& row) {
+GS_FN Rows<WIDTH, T, Row> find_rows(const T* table, const Pack<Row, P...>& row) {
     return {table, row * Row(WIDTH)};
 }
 

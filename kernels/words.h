@@ -4,6 +4,9 @@
 // lanes in the same order, and Philox keeps the order of those that the program draws most: the including
 // source defines GS_WORD as their type. The high halves of products come out with each middle pair of
 // lanes swapped, "crossed"; rounds alternate between the two orders.
+//
+// AVX-512 gives each word of the state a 64-bit element, whose high half is ignored. A round is then a product,
+// a shift and one three-way xor for each pair of words, and no lanes change places.
 #pragma once
 #include "lanes.h"
 
@@ -17,16 +20,45 @@ struct Nearby {
 
 namespace words {
 
-struct Product {
-    u32 low, crossed_high;
-};
+// A word of Philox's state.
+#ifdef GS_AVX512
+typedef Numbered<Pack, uint32, LANES / 8>::type Word;
+#else
+typedef u32 Word;
+#endif
 
-#ifdef GS_AVX2
+struct Product {
+    Word low, crossed_high;
+};
 
 #define GS_PARTS(Result, T, element) \
     Result r; \
     GS_UNROLL for (int p = 0; p < int(sizeof r / VECTOR_BYTES); ++p) r.part[p] = Vector<T>(element); \
     return r;
+
+#ifdef GS_AVX512
+
+GS_FN Word as_word(const u64& x) { GS_PARTS(Word, uint32, x.part[p]) }
+GS_FN u64 as_longs(const Word& x) { GS_PARTS(u64, uint64, x.part[p]) }
+GS_FN Word entering(const u32& x) { return as_word(widen(x, (u64*)nullptr)); }
+GS_FN u32 leaving(const Word& x) { return to_u32(as_longs(x)); }
+GS_FN Word crossed(const Word& x) { return x; }
+// GCC would copy a whole struct from memory in 256-bit pieces, and reading those back as one register stalls.
+GS_FN u32 reordered(const u32& x) { GS_PARTS(u32, uint32, x.part[p]) }
+GS_FN u64 join(const u32& a, const u32& b) {
+    GS_PARTS(u64, uint64,
+             (p % 2 ? simd::permute<int32, simd::Zip<16, 1>>(a.part[p / 2], b.part[p / 2])
+                    : simd::permute<int32, simd::Zip<16, 0>>(a.part[p / 2], b.part[p / 2])))
+}
+GS_FN Word low(const u64& x) { return as_word(x); }
+GS_FN Word crossed_high(const u64& x) { return as_word(x >> 32); }
+GS_FN Product product(const Word& x, uint32 factor) {
+    const u64 wide = multiply_low_halves(as_longs(x), uint64(factor));
+    return {low(wide), crossed_high(wide)};
+}
+GS_FN Word early(const Word& x) { return x; }
+
+#elif defined(GS_AVX2)
 
 template <int H> GS_FN simd::Floats halves(simd::Longs a, simd::Longs b) {
     return GS_SHUFFLE(int32, simd::Floats(a), simd::Floats(b), H, H + 2, H + 8, H + 10, H + 4, H + 6, H + 12, H + 14);
@@ -64,8 +96,6 @@ GS_FN u32 early(u32 x) {
     return x;
 }
 
-#undef GS_PARTS
-
 #else
 
 GS_FN u32 low(u64 x) { return to_u32(x); }
@@ -80,9 +110,15 @@ GS_FN Product product(u32 x, uint32 factor) {
 GS_FN u32 early(u32 x) { return x; }
 
 #endif
+#undef GS_PARTS
 
-GS_FN u32 low(const Nearby& x) { return reordered(x.low); }
-GS_FN u32 crossed_high(const Nearby& x) { return x.high; }
+#ifndef GS_AVX512
+GS_FN Word entering(const u32& x) { return reordered(x); }
+GS_FN u32 leaving(const Word& x) { return x; }
+#endif
+
+GS_FN Word low(const Nearby& x) { return entering(x.low); }
+GS_FN Word crossed_high(const Nearby& x) { return x.high; }
 
 }  // namespace words
 }  // namespace gs

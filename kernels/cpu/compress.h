@@ -22,7 +22,16 @@ template <int N> struct Packings {
 // Returns how many lanes `chosen` has. May write up to LANES values.
 template <class T, int... P> GS_FN int compress(T* out, const Pack<T, P...>& values, uint32 chosen) {
     int count = 0;
-#ifdef GS_AVX2
+#ifdef GS_AVX512
+    constexpr int N = VECTOR_BYTES / sizeof(T);
+    GS_UNROLL for (int p = 0; p < LANES / N; ++p) {
+        const uint32 choice = chosen >> p * N & ((1 << N) - 1);
+        const auto part = Vector<Signed<T>>(values.part[p]);  // packed in a register: to memory is slow on AMD
+        if constexpr (N == 16) write(out + count, __builtin_ia32_compresssi512_mask(part, part, choice));
+        else write(out + count, __builtin_ia32_compressdi512_mask(part, part, choice));
+        count += __builtin_popcount(choice);
+    }
+#elif defined(GS_AVX2)
     constexpr int N = VECTOR_BYTES / sizeof(T);
     static constexpr Packings<N> packings;
     const Vector<uint32> shifts = {0, 4, 8, 12, 16, 20, 24, 28};

@@ -1,26 +1,13 @@
 // Lanes on a CPU: LANES values in several SIMD registers, whose independent chains hide latency.
 //
-// The including source defines GS_LANES, and GS_MASK as the signed integer as wide as most values that it compares.
 // Operations expand over the parts P... at once: a loop there would triple the time to compile.
 #pragma once
-#include "cpu/vector.h"
+#include "cpu/mask.h"
 
 namespace gs {
 
-constexpr int LANES = GS_LANES * VECTOR_BYTES / 32;
-
 template <class T, int... P> struct Pack;
-template <class T, int N, int... P> struct PackOf : PackOf<T, N - 1, N - 1, P...> {};
-template <class T, int... P> struct PackOf<T, 0, P...> { typedef Pack<T, P...> type; };
-template <class T> using Lanes = typename PackOf<T, LANES * sizeof(T) / VECTOR_BYTES>::type;
-
-template <int BYTES> struct SignedOf { typedef int64 type; };
-template <> struct SignedOf<4> { typedef int32 type; };
-template <class T> using Signed = typename SignedOf<sizeof(T)>::type;
-
-struct Mask;
-template <class T> GS_FN Mask to_mask(const T& signs);
-template <class T> GS_FN Lanes<T> from_mask(const Mask& mask);
+template <class T> using Lanes = typename Numbered<Pack, T>::type;
 
 template <class T, int... P> struct Pack {
     typedef Vector<T> V;
@@ -45,11 +32,12 @@ template <class T, int... P> struct Pack {
     friend GS_FN Pack operator<<(const Pack& a, int n) { return {(a.part[P] << n)...}; }
     friend GS_FN Pack operator>>(const Pack& a, int n) { return {(a.part[P] >> n)...}; }
 
-#define GS_COMPARE(op) \
-    friend GS_FN auto operator op(const Pack& a, const Pack& b) { \
-        return to_mask(Lanes<Signed<T>>{S(a.part[P] op b.part[P])...}); \
+#define GS_COMPARE(op, name, left, right) \
+    friend GS_FN Mask operator op(const Pack& a, const Pack& b) { \
+        return Mask::from(Truths<Signed<T>, P...>{simd::name(left.part[P], right.part[P])...}); \
     }
-    GS_COMPARE(<) GS_COMPARE(<=) GS_COMPARE(>) GS_COMPARE(>=) GS_COMPARE(==) GS_COMPARE(!=)
+    GS_COMPARE(<, less, a, b) GS_COMPARE(<=, at_most, a, b) GS_COMPARE(==, equal, a, b)
+    GS_COMPARE(>, less, b, a) GS_COMPARE(>=, at_most, b, a) GS_COMPARE(!=, unequal, a, b)
 #undef GS_COMPARE
 
 #define GS_UNARY(name) friend GS_FN Pack name(const Pack& a) { return {simd::name(a.part[P])...}; }
@@ -69,7 +57,8 @@ template <class T, int... P> struct Pack {
         return {simd::select_by_top_bit(S(word.part[P]), a.part[P], b.part[P])...};
     }
     friend GS_FN Pack select(const Mask& mask, const Pack& a, const Pack& b) {
-        return select_by_top_bit(from_mask<Signed<T>>(mask), a, b);
+        const auto truths = Truths<Signed<T>, P...>::from(mask);
+        return {simd::choose(truths.part[P], a.part[P], b.part[P])...};
     }
 };
 
@@ -114,47 +103,17 @@ GS_FN f32 to_f32(const f64& x) { return convert_down(x, (f32*)nullptr); }
 GS_FN f64 to_f64(const f32& x) { return convert_up(x, (f64*)nullptr); }
 GS_FN f32 signed_to_f32(const u32& x) { return convert<float>(x.view<int32>()); }
 
+#ifdef GS_AVX512
+GS_FN f32 to_f32(const u32& x) { return convert<float>(x); }
+GS_FN f64 to_f64(const i64& x) { return convert<double>(x); }
+#else
 // AVX2 has neither conversion. Each half converts exactly, and their sum rounds once.
 GS_FN f32 to_f32(const u32& x) { return fma(signed_to_f32(x >> 16), 65536.0f, signed_to_f32(x & 0xffffu)); }
 GS_FN f64 to_f64(const i64& x) {
     f64 high = from_bits((to_u64(x) >> 32) ^ 0x4530000080000000ull) - (0x1p84 + 0x1p63 + 0x1p52);
     return high + from_bits(join_low_halves(to_u64(x), 0x43300000u));
 }
-
-template <class To, class From> GS_FN Lanes<To> resize_mask(const From& signs) {
-    if constexpr (sizeof(Lanes<To>) == sizeof(From)) return signs;
-    else if constexpr (sizeof(To) == 4) return to_u32(to_u64(signs)).template view<To>();
-    else return widen(signs.template view<uint32>(), (u64*)nullptr).template view<To>();
-}
-
-// A truth value per lane: all ones or all zeros.
-struct Mask {
-    Lanes<GS_MASK> signs;
-
-    Mask() = default;
-    GS_FN Mask(bool value) : signs(-GS_MASK(value)) {}
-    GS_FN explicit Mask(const Lanes<GS_MASK>& all_or_none) : signs(all_or_none) {}
-
-    friend GS_FN Mask operator&(const Mask& a, const Mask& b) { return Mask(a.signs & b.signs); }
-    friend GS_FN Mask operator|(const Mask& a, const Mask& b) { return Mask(a.signs | b.signs); }
-    friend GS_FN Mask operator^(const Mask& a, const Mask& b) { return Mask(a.signs ^ b.signs); }
-    friend GS_FN Mask operator!(const Mask& a) { return Mask(~a.signs); }
-};
-
-template <class T> GS_FN Mask to_mask(const T& signs) { return Mask(resize_mask<GS_MASK>(signs)); }
-template <class T> GS_FN Lanes<T> from_mask(const Mask& mask) { return resize_mask<T>(mask.signs); }
-
-GS_FN Mask select(const Mask& mask, const Mask& a, const Mask& b) { return (mask & a) | ((!mask) & b); }
-
-template <class T, int... P> GS_FN uint32 top_bits(const Pack<T, P...>& x) {
-    return ((simd::top_bits(x.part[P]) << P * (VECTOR_BYTES / sizeof(T))) | ...);
-}
-template <class T, int... P> GS_FN bool any_top_bit(const Pack<T, P...>& x) {
-    return simd::top_bits((x.part[P] | ...)) != 0;
-}
-// Bit i is lane i.
-GS_FN uint32 ballot(const Mask& mask) { return top_bits(mask.signs); }
-GS_FN bool any(const Mask& mask) { return any_top_bit(mask.signs); }
+#endif
 
 // A copy in memory, for work done one lane at a time.
 template <class T> struct Spilled {

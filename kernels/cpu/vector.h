@@ -1,25 +1,30 @@
 // One SIMD register, and the operations that GCC's and Clang's vector operators lack.
 //
-// Each has a portable form, a loop over elements, and an AVX2 form that overload resolution prefers.
-// AVX-512 machines take the AVX2 form, with their 32 registers and three-way logic.
+// Each has a portable form here. Overload resolution prefers those of avx2.h or avx512.h, where the target has them.
 #pragma once
 #include "scalars.h"
 
 #define GS_FN inline __attribute__((always_inline))
 #define GS_CALLED __attribute__((noinline))
-#define GS_UNROLL _Pragma("GCC unroll 16")
-
-#if defined(__AVX2__) && defined(__FMA__)
-#define GS_AVX2 1
-#endif
+#define GS_UNROLL _Pragma("GCC unroll 32")
 
 namespace gs {
 
-#ifdef GS_AVX2
+#if defined(__AVX512DQ__) && defined(__AVX512VL__)
+#define GS_X86 1
+#define GS_AVX512 1
+constexpr int VECTOR_BYTES = 64;
+#elif defined(__AVX2__) && defined(__FMA__)
+#define GS_X86 1
+#define GS_AVX2 1
 constexpr int VECTOR_BYTES = 32;
 #else
 constexpr int VECTOR_BYTES = 16;
 #endif
+
+template <int BYTES> struct SignedOf { typedef int64 type; };
+template <> struct SignedOf<4> { typedef int32 type; };
+template <class T> using Signed = typename SignedOf<sizeof(T)>::type;
 
 template <class T, int BYTES> struct VectorOf { typedef T type __attribute__((vector_size(BYTES))); };
 template <class T> using Vector = typename VectorOf<T, VECTOR_BYTES>::type;
@@ -39,6 +44,11 @@ template <int N, class T> GS_FN void prefetch(const T* array, int64 first) {
 }
 
 namespace simd {
+
+typedef Vector<float> Floats;
+typedef Vector<double> Doubles;
+typedef Vector<uint32> Words;
+typedef Vector<uint64> Longs;
 
 #define GS_EACH(V, element) \
     V r = {}; \
@@ -69,109 +79,30 @@ template <class T, class H> GS_FN Vector<T> concatenate(H a, H b) {
     GS_EACH(Vector<T>, i < HALF ? a[i % HALF] : b[i % HALF])
 }
 
-#ifndef GS_AVX2
+#ifndef GS_X86
 
 // The low 32 bits of each element of a, then of b.
-GS_FN Vector<uint32> narrow(Vector<uint64> a, Vector<uint64> b) {
-    GS_EACH(Vector<uint32>, i < HALF ? a[i % HALF] : b[i % HALF])
-}
+GS_FN Words narrow(Longs a, Longs b) { GS_EACH(Words, i < HALF ? a[i % HALF] : b[i % HALF]) }
 // Each element of half H, in both halves of a 64-bit element.
-template <int H> GS_FN Vector<uint64> widen(Vector<uint32> a) {
-    GS_EACH(Vector<uint64>, a[H * HALF + i] * 0x100000001ull)
-}
+template <int H> GS_FN Longs widen(Words a) { GS_EACH(Longs, a[H * HALF + i] * 0x100000001ull) }
 
-#else
+#endif
+#undef GS_EACH
 
 #ifdef __clang__
 #define GS_SHUFFLE(T, a, b, ...) __builtin_shufflevector(a, b, __VA_ARGS__)
 #define GS_HAS_BUILTIN(name) __has_builtin(name)
 #else
-#define GS_SHUFFLE(T, a, b, ...) __builtin_shuffle(a, b, Vector<T>{__VA_ARGS__})
+#define GS_SHUFFLE(T, a, b, ...) __builtin_shuffle(a, b, Vector<Signed<T>>{__VA_ARGS__})
 #define GS_HAS_BUILTIN(name) 0
 #endif
 
-typedef Vector<float> Floats;
-typedef Vector<double> Doubles;
-typedef Vector<uint32> Words;
-typedef Vector<uint64> Longs;
-
-#if GS_HAS_BUILTIN(__builtin_elementwise_sqrt)  // newer Clang is dropping the x86 names of these
-GS_FN Floats fma(Floats a, Floats b, Floats c) { return __builtin_elementwise_fma(a, b, c); }
-GS_FN Doubles fma(Doubles a, Doubles b, Doubles c) { return __builtin_elementwise_fma(a, b, c); }
-GS_FN Floats sqrt(Floats a) { return __builtin_elementwise_sqrt(a); }
-GS_FN Doubles sqrt(Doubles a) { return __builtin_elementwise_sqrt(a); }
-#else
-GS_FN Floats fma(Floats a, Floats b, Floats c) { return __builtin_ia32_vfmaddps256(a, b, c); }
-GS_FN Doubles fma(Doubles a, Doubles b, Doubles c) { return __builtin_ia32_vfmaddpd256(a, b, c); }
-GS_FN Floats sqrt(Floats a) { return __builtin_ia32_sqrtps256(a); }
-GS_FN Doubles sqrt(Doubles a) { return __builtin_ia32_sqrtpd256(a); }
-#endif
-GS_FN Floats floor(Floats a) { return __builtin_ia32_roundps256(a, 9); }
-GS_FN Doubles floor(Doubles a) { return __builtin_ia32_roundpd256(a, 9); }
-GS_FN Floats rint(Floats a) { return __builtin_ia32_roundps256(a, 8); }
-GS_FN Doubles rint(Doubles a) { return __builtin_ia32_roundpd256(a, 8); }
-GS_FN Floats lesser(Floats a, Floats b) { return __builtin_ia32_minps256(a, b); }
-GS_FN Doubles lesser(Doubles a, Doubles b) { return __builtin_ia32_minpd256(a, b); }
-GS_FN Floats greater(Floats a, Floats b) { return __builtin_ia32_maxps256(a, b); }
-GS_FN Doubles greater(Doubles a, Doubles b) { return __builtin_ia32_maxpd256(a, b); }
-GS_FN uint32 top_bits(Vector<int32> a) { return __builtin_ia32_movmskps256(Floats(a)); }
-GS_FN uint32 top_bits(Vector<int64> a) { return __builtin_ia32_movmskpd256(Doubles(a)); }
-template <class V> GS_FN V select_by_top_bit(Vector<int32> signs, V a, V b) {
-    return V(__builtin_ia32_blendvps256(Floats(b), Floats(a), Floats(signs)));
-}
-template <class V> GS_FN V select_by_top_bit(Vector<int64> signs, V a, V b) {
-    return V(__builtin_ia32_blendvpd256(Doubles(b), Doubles(a), Doubles(signs)));
-}
-GS_FN Longs multiply_low_halves(Longs a, Longs b) {
-    return Longs(__builtin_ia32_pmuludq256(Vector<int32>(a), Vector<int32>(b)));
-}
-GS_FN Longs join_low_halves(Longs low, Longs high) {
-    return Longs(GS_SHUFFLE(int32, Words(low), Words(high << 32), 0, 9, 2, 11, 4, 13, 6, 15));
-}
-GS_FN Words narrow(Longs a, Longs b) {
-    Longs mixed = Longs(GS_SHUFFLE(int32, Floats(a), Floats(b), 0, 2, 8, 10, 4, 6, 12, 14));
-    return Words(GS_SHUFFLE(int64, mixed, mixed, 0, 2, 1, 3));
-}
-template <int H> GS_FN Longs widen(Words a) {
-    constexpr int I = 4 * H;
-    return Longs(GS_SHUFFLE(int32, a, a, I, I, I + 1, I + 1, I + 2, I + 2, I + 3, I + 3));
-}
-
-// Transposes, within each 128-bit half, a 2 x 2 matrix of 64-bit elements or a 4 x 4 matrix of 32-bit ones.
-GS_FN void transpose_halves(Longs (&row)[2]) {
-    Longs a = row[0], b = row[1];
-    row[0] = GS_SHUFFLE(int64, a, b, 0, 4, 2, 6);
-    row[1] = GS_SHUFFLE(int64, a, b, 1, 5, 3, 7);
-}
-GS_FN void transpose_halves(Longs (&row)[4]) {
-    Words a = Words(row[0]), b = Words(row[1]), c = Words(row[2]), d = Words(row[3]);
-    Longs low[2] = {Longs(GS_SHUFFLE(int32, a, b, 0, 8, 1, 9, 4, 12, 5, 13)),
-                    Longs(GS_SHUFFLE(int32, c, d, 0, 8, 1, 9, 4, 12, 5, 13))};
-    Longs high[2] = {Longs(GS_SHUFFLE(int32, a, b, 2, 10, 3, 11, 6, 14, 7, 15)),
-                     Longs(GS_SHUFFLE(int32, c, d, 2, 10, 3, 11, 6, 14, 7, 15))};
-    transpose_halves(low);
-    transpose_halves(high);
-    row[0] = low[0], row[1] = low[1], row[2] = high[0], row[3] = high[1];
-}
-
-// 16 bytes from each of two addresses.
-GS_FN Longs read_halves(const void* low, const void* high) {
-    typedef char Bytes[16];
-    Longs r;
-    asm("vmovdqu %1, %x0\n\tvinserti128 $1, %2, %0, %0"
-        : "=&x"(r)
-        : "m"(*static_cast<const Bytes*>(low)), "m"(*static_cast<const Bytes*>(high)));
-    return r;
-}
-GS_FN void write_halves(void* low, void* high, Longs value) {
-    typedef char Bytes[16];
-    asm("vmovdqu %x2, %0\n\tvextracti128 $1, %2, %1"
-        : "=m"(*static_cast<Bytes*>(low)), "=m"(*static_cast<Bytes*>(high))
-        : "x"(value));
-}
-
-#endif
-#undef GS_EACH
-
 }  // namespace simd
 }  // namespace gs
+
+#ifdef GS_AVX512
+#include "cpu/avx512.h"
+#endif
+#ifdef GS_AVX2
+#include "cpu/avx2.h"
+#endif

@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 import gpusample as gs
-from gpusample.backends import select
+from gpusample.backends import cpu_source, select
 from gpusample.backends.base import Call
 from gpusample.program.code import U32, U64, Program
 from gpusample.program.layout import MAX_ATTEMPTS, Tag
@@ -116,7 +116,8 @@ def extreme_samples(law, dtype, backend):
 
 
 @every_law
-def test_extreme_words_stay_in_the_support(name, dtype, backend):
+def test_extreme_words_stay_in_the_support(name, dtype, backend, monkeypatch):
+    monkeypatch.setattr(cpu_source, "_LONG", 0)  # half the lanes: quicker to build, and other tests have them all
     law = law_of(name)
     samples = extreme_samples(law, dtype, backend)
     low, high = np.transpose(law.support).astype(samples.dtype if law.discrete and not law.integer else np.float64)

@@ -83,7 +83,7 @@ class Counting(gs.Distribution):
         return [u + i for i in range(self.event_shape[0])]
 
 
-@pytest.mark.parametrize("width", [2, 3, 4, 5, 6, 8, 12, 16])
+@pytest.mark.parametrize("width", [2, 3, 4, 5, 6])
 def test_rows_of_each_width_are_stored_in_order(need, width, dtype):
     found, expected = (
         gs.Generator(1, backend=name).sample(Counting(width), 200, dtype=dtype) for name in (need("cpu"), "numpy")

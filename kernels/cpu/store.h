@@ -80,7 +80,7 @@ template <int N, class T> GS_FN void store_interleaved(T* out, const Lanes<T> (&
     }
 #endif
     else {
-        GS_UNROLL for (int i = 0; i < N; ++i) {
+        for (int i = 0; i < N; ++i) {  // unrolled, wide rows would take seconds to compile
             const Spilled<T> values(result[i]);
             GS_UNROLL for (int lane = 0; lane < LANES; ++lane) out[lane * N + i] = values.lane[lane];
         }

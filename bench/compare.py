@@ -25,6 +25,7 @@ from gpusample.benchmark.works import WORKS
 from gpusample.cli import plots
 
 ROUNDS, N = 21, 1 << 22
+MISSED = ", **missed**"
 # By work, dtype and the start of the peer's name.
 TARGETS = {
     ("uniform", "float32", "NumPy"): 3.5,
@@ -117,12 +118,26 @@ def in_new_process(setup, timed, cache):
     )
 
 
+def first_and_later_use(law):
+    """Seconds with an empty kernel cache, then with the one that this leaves."""
+    with tempfile.TemporaryDirectory() as cache:
+        use = f"gs.Generator(1, backend='cpu').sample({law}, 100)"
+        modules = "gpusample as gs, gpusample.backends.cpu_backend, subprocess, tempfile"
+        in_new_process(f"import {modules}", law, cache)  # leaves their bytecode, as installing does
+        return [in_new_process("import gpusample as gs", use, cache) for _ in range(2)]
+
+
 def peak_megabytes(task):
     tracemalloc.start()
     task()
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     return peak / 1e6
+
+
+def under(what, value, limit, unit, decimals=0):
+    """A row for a figure that must stay below a limit."""
+    return what, f"{value:.{decimals}f}{unit}", f"under {limit}{unit}" + MISSED * bool(value >= limit)
 
 
 def other_rows():
@@ -137,41 +152,35 @@ def other_rows():
     times = interleaved(tasks | {("hash", k): partial(hash_twice, k) for k in (1, 2)}, 3 * ROUNDS)
     gains = {name: paired_ratio(times[name, 1], times[name, 2]) for name in (*laws, "hash")}
     for name in laws:
-        yield f"two threads over one, {name}", f"{gains[name]:.2f}x", "1.8x" + ", **missed**" * (gains[name] < 1.8)
+        yield f"two threads over one, {name}", f"{gains[name]:.2f}x", "1.8x" + MISSED * (gains[name] < 1.8)
     yield "the same for two unrelated SHA-512 sums", f"{gains['hash']:.2f}x", ""
     bits = interleaved({"bits": partial(one.bits, 1 << 17, out=np.empty(1 << 17, np.uint32))}, 101)["bits"]
     yield "a Philox block, stored by `bits`", f"{np.median(bits) / (1 << 15) * 1e9:.1f} ns", ""
 
     huge = np.empty(10**9, np.float32)
     large, small = (partial(one.sample, normal, dtype="float32", out=huge[:n]) for n in (10**9, 10**6))
-    yield "time per sample, 10^9 over 10^6", f"{ratio(large, small, 5) / 1000:.2f}x", "within 1.3x"
+    yield under("time per sample, 10^9 over 10^6", ratio(large, small, 5) / 1000, 1.3, "x", 2)
     del huge, large, small
     for rng in (two, plain):
         peak = max(peak_megabytes(partial(rng.sample, law, out=out[:N])) for law in laws.values())
-        yield f"working memory, {rng.backend}", f"{peak:.1f} MB", "under 64 MB"
+        yield under(f"working memory, {rng.backend}", peak, 64, " MB", 1)
 
     warm = interleaved({"call": partial(one.sample, normal, 100)}, 101)["call"]
-    yield "a warm call for 100 samples", f"{np.median(warm) * 1e6:.1f} µs", "under 15 µs"
+    yield under("a warm call for 100 samples", np.median(warm) * 1e6, 15, " µs", 1)
     for law in ("gs.Normal()", "gs.Gamma(2.5)"):
-        with tempfile.TemporaryDirectory() as cache:
-            use = ("import gpusample as gs", f"gs.Generator(1, backend='cpu').sample({law}, 100)", cache)
-            in_new_process("import gpusample, subprocess, tempfile", "pass", cache)
-            yield f"first use of `{law}`", f"{in_new_process(*use):.2f} s", "under 1 s"
-            yield (
-                "the same in a later process",
-                f"{np.median([in_new_process(*use) for _ in range(7)]) * 1e3:.0f} ms",
-                "under 50 ms",
-            )
+        first, later = np.median([first_and_later_use(law) for _ in range(7)], axis=0)
+        yield under(f"first use of `{law}`", first, 1, " s", 2)
+        yield under("the same in a later process", later * 1e3, 50, " ms")
     with tempfile.TemporaryDirectory() as cache:
         imports = [in_new_process("import numpy", "import gpusample", cache) for _ in range(12)]
-    yield "`import gpusample` beyond NumPy", f"{np.median(imports) * 1e3:.0f} ms", "under 50 ms"
+    yield under("`import gpusample` beyond NumPy", np.median(imports) * 1e3, 50, " ms")
 
     slowdown = ratio(
         partial(plain.sample, normal, out=out[:N]), partial(np.random.default_rng().standard_normal, out=out[:N]), 9
     )
-    yield "numpy backend's normal, time over NumPy's", f"{slowdown:.1f}x", "within 5x"
+    yield under("numpy backend's normal, time over NumPy's", slowdown, 5, "x", 1)
     setups = [seconds(partial(gs.from_pdf, peers.WATT, (0, math.inf))) for _ in range(9)]
-    yield "set-up of `from_pdf`, Watt formula", f"{np.median(setups) * 1e3:.0f} ms", "under 50 ms"
+    yield under("set-up of `from_pdf`, Watt formula", np.median(setups) * 1e3, 50, " ms")
     weights = np.random.default_rng(1).random(10**7)
     yield (
         "set-up of `Discrete`, 10^7 weights",
@@ -221,7 +230,7 @@ def main(chart=None):
         target = next(
             (value for (*key, start), value in TARGETS.items() if key == [work, dtype] and peer.startswith(start)), None
         )
-        verdict = "" if target is None else f"{target}" if times >= target else f"{target}, **missed**"
+        verdict = "" if target is None else f"{target}" + MISSED * (times < target)
         print(f"| {work} | {dtype} | {rate:.{0 if rate > 20 else 1}f} | {peer} | {times:.2f} | {verdict} |", flush=True)
     print("\n| what | measured | target |\n|---|--:|---|")
     for row in other_rows():

@@ -45,6 +45,14 @@ TARGETS = {
     ("compact", "float64", "a[mask]"): 4,
     ("slab example", "float64", "numpy.random"): 2,
 }
+# In a process of its own, since the arrays that this one has freed would flatter it.
+NUMPY_SLOWDOWN = f"""
+import numpy as np, gpusample as gs
+from gpusample.benchmark.timing import interleaved, paired_ratio
+ours, theirs, out = gs.Generator(1, backend="numpy"), np.random.default_rng(1), np.empty({N})
+tasks = dict(ours=lambda: ours.sample(gs.Normal(), out=out), theirs=lambda: theirs.standard_normal(out=out))
+print(paired_ratio(*interleaved(tasks, 9).values()))
+"""
 
 
 def numpy_slab(rng, n, albedo, thickness, g, batch):
@@ -105,9 +113,8 @@ def speed_rows(suite):
     )
 
 
-def in_new_process(setup, timed, cache):
-    """Seconds that a statement takes in a fresh interpreter, which may keep bytecode as an installed package has."""
-    script = f"import time; {setup}; start = time.perf_counter(); {timed}; print(time.perf_counter() - start)"
+def printed_by(script, cache):
+    """The number that a fresh interpreter prints. It may keep bytecode, as an installed package has."""
     environment = os.environ | {
         "GPUSAMPLE_CACHE_DIR": cache,
         "PYTHONDONTWRITEBYTECODE": "",
@@ -116,6 +123,12 @@ def in_new_process(setup, timed, cache):
     return float(
         subprocess.run([sys.executable, "-c", script], env=environment, capture_output=True, check=True).stdout
     )
+
+
+def in_new_process(setup, timed, cache):
+    """Seconds that a statement takes in a fresh interpreter."""
+    script = f"import time; {setup}; start = time.perf_counter(); {timed}; print(time.perf_counter() - start)"
+    return printed_by(script, cache)
 
 
 def first_and_later_use(law):
@@ -173,11 +186,8 @@ def other_rows():
         yield under("the same in a later process", later * 1e3, 50, " ms")
     with tempfile.TemporaryDirectory() as cache:
         imports = [in_new_process("import numpy", "import gpusample", cache) for _ in range(12)]
+        slowdown = printed_by(NUMPY_SLOWDOWN, cache)
     yield under("`import gpusample` beyond NumPy", np.median(imports) * 1e3, 50, " ms")
-
-    slowdown = ratio(
-        partial(plain.sample, normal, out=out[:N]), partial(np.random.default_rng().standard_normal, out=out[:N]), 9
-    )
     yield under("numpy backend's normal, time over NumPy's", slowdown, 5, "x", 1)
     setups = [seconds(partial(gs.from_pdf, peers.WATT, (0, math.inf))) for _ in range(9)]
     yield under("set-up of `from_pdf`, Watt formula", np.median(setups) * 1e3, 50, " ms")

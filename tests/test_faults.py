@@ -3,6 +3,7 @@
 import ast
 import inspect
 import os
+import platform
 import re
 import stat
 import threading
@@ -40,6 +41,17 @@ def cache(tmp_path, monkeypatch, need):
 def test_import_loads_no_heavy_library():
     loaded = run_python("-c", "import sys, gpusample; print(*sys.modules)").stdout.split()
     assert not {"cupy", "scipy", "rich", "matplotlib", "dask"} & set(loaded)
+
+
+@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="it is about glibc's malloc")
+def test_the_numpy_backend_reuses_its_memory_in_a_fresh_process():
+    script = (
+        "import resource, numpy as np, gpusample as gs\n"
+        "rng, out = gs.Generator(1, backend='numpy'), np.ones(1 << 21)\n"
+        "for _ in range(2): rng.sample(gs.Normal(), out=out); print(resource.getrusage(0).ru_minflt)"
+    )
+    first, second = map(int, run_python("-c", script).stdout.split())
+    assert second - first < 2000  # pages; batches that each start afresh touch over 30,000
 
 
 @posix

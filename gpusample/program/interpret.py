@@ -1,6 +1,7 @@
 """Runs a program on NumPy arrays, a cache-sized batch at a time."""
 
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from gpusample.program.operators import host_function
 
 Indices = NDArray[np.int64]
 
-_BATCH = 8192
+_BATCH = 16384
 _WORKING_BYTES = 24 << 20
 _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "select": np.where,
@@ -29,6 +30,15 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "uniform": host_random.uniform,
     "circle": host_random.circle,
 }
+
+
+@cache
+def _keep_freed_memory() -> None:
+    """Keep glibc from returning each batch's arrays to the system, to be faulted in again by the next.
+
+    It holds on to twice the largest block that it has freed. This one is never touched.
+    """
+    np.empty(6 << 20, np.uint8)
 
 
 class _Scope:
@@ -78,6 +88,8 @@ class Interpreter:
         rows = out.reshape(-1, self.code.width)
         stride = self.batch * self.code.group
         fill = self._fill_direct if self.code.accepted is None else self._fill_by_rejection
+        if self.count > self.batch:
+            _keep_freed_memory()
         with np.errstate(all="ignore"):
             for start in range(0, len(rows), stride):
                 fill(begin + start, rows[start : start + stride])

@@ -167,8 +167,6 @@ def other_rows():
     for name in laws:
         yield f"two threads over one, {name}", f"{gains[name]:.2f}x", "1.8x" + MISSED * (gains[name] < 1.8)
     yield "the same for two unrelated SHA-512 sums", f"{gains['hash']:.2f}x", ""
-    bits = interleaved({"bits": partial(one.bits, 1 << 17, out=np.empty(1 << 17, np.uint32))}, 101)["bits"]
-    yield "a Philox block, stored by `bits`", f"{np.median(bits) / (1 << 15) * 1e9:.1f} ns", ""
 
     huge = np.empty(10**9, np.float32)
     large, small = (partial(one.sample, normal, dtype="float32", out=huge[:n]) for n in (10**9, 10**6))

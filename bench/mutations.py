@@ -54,7 +54,7 @@ BUGS = [
         "the index cut to 32 bits",
         "kernels/philox.h",
         "words::crossed_high(index)",
-        "u32(0u)",
+        "words::Word(0u)",
         "big_integer and cpu",
     ),
     (
@@ -110,12 +110,10 @@ def caught(path, right, wrong, selection):
         assert text.count(right) == 1, f"{path} must hold {right!r} once"
         (copy / path).write_text(text.replace(right, wrong))
         command = [sys.executable, "-m", "pytest", "-x", "-q", "-k", f"({selection}) and not pinned"]
-        return (
-            subprocess.run(
-                command, cwd=copy, env=os.environ | {"PYTHONPATH": str(copy)}, capture_output=True, timeout=300
-            ).returncode
-            == 1
-        )
+        environment = os.environ | {"PYTHONPATH": str(copy)}
+        result = subprocess.run(command, cwd=copy, env=environment, capture_output=True, text=True, timeout=300)
+        assert "error: " not in result.stdout, f"{wrong!r} does not compile, which proves nothing"
+        return result.returncode == 1
 
 
 def main():

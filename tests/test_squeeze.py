@@ -92,6 +92,7 @@ def test_the_table_changes_no_sample(pdf, domain, bound, rng):
     ("pdf", "words"),
     [
         ("exp(-x) + exp(-((x - 0.5)*2e4)**2)", "above bound"),
+        ("1 + exp(-((x - 0.5)*2e4)**2)", "above bound"),  # a table that trusted this cell would never look
         ("exp(-x) - exp(-((x - 0.5)*2e4)**2)", "not negative"),
         ("exp(-x) + 0*sqrt(abs(x - 0.5) - 5e-5)", "= nan"),
     ],

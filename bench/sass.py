@@ -34,8 +34,8 @@ CURAND_CALLS = {
     ("normal", "float32"): ("float4", "curand_normal4"),
     ("normal", "float64"): ("double2", "curand_normal2_double"),
 }
-_CURAND_KERNEL = """#include <curand_kernel.h>
-extern "C" __global__ void gs_run(unsigned long long seed, long long turns, {0}* out) {{
+_CURAND_KERNEL = """
+extern "C" __global__ void run_{1}(unsigned long long seed, long long turns, {0}* out) {{
     const long long thread = (long long)blockIdx.x * blockDim.x + threadIdx.x;
     const long long threads = (long long)gridDim.x * blockDim.x;
     curandStatePhilox4_32_10_t state;
@@ -83,23 +83,24 @@ def cubin(source, architecture, *options, cuda=13):
     return content.raw
 
 
-def _dump(binary, option):
+def _dump(binary, option, kernel):
     tools = {"NVDISASM_PATH": str(installed("nvidia-cuda-nvdisasm", "nvdisasm").parent)}
     with tempfile.NamedTemporaryFile(suffix=".cubin") as file:
         Path(file.name).write_bytes(binary)
-        command = [installed("nvidia-cuda-cuobjdump", "cuobjdump"), option, file.name]
+        command = [installed("nvidia-cuda-cuobjdump", "cuobjdump"), option, *["-fun", kernel] * bool(kernel), file.name]
         return subprocess.run(command, capture_output=True, text=True, check=True, env=os.environ | tools).stdout
 
 
-def resources(binary):
-    """The registers and the bytes of local memory, at most, of the kernels in a module."""
-    usages = re.findall(r"REG:(\d+) STACK:(\d+) SHARED:\d+ LOCAL:(\d+)", _dump(binary, "-res-usage"))
+def resources(binary, kernel=None):
+    """The registers and the bytes of local memory, at most, of one kernel or of all in a module."""
+    usages = re.findall(r"REG:(\d+) STACK:(\d+) SHARED:\d+ LOCAL:(\d+)", _dump(binary, "-res-usage", kernel))
     return max(int(registers) for registers, _, _ in usages), max(int(stack) + int(local) for _, stack, local in usages)
 
 
-def count(binary, dtype):
+def count(binary, dtype, kernel="gs_run"):
     """The hot loop is the shortest one around the widest store."""
-    code = [(int(address, 16), opcode, rest) for address, opcode, rest in _LINE.findall(_dump(binary, "-sass"))]
+    lines = _LINE.findall(_dump(binary, "-sass", kernel))
+    code = [(int(address, 16), opcode, rest) for address, opcode, rest in lines]
     stores = {
         address: int((re.findall(r"\.(64|128)", opcode) or [32])[0])
         for address, opcode, _ in code
@@ -111,7 +112,7 @@ def count(binary, dtype):
     samples = sum(bits for address, bits in stores.items() if start <= address <= end) / int(dtype[-2:])
     return Counts(
         sum(start <= address <= end for address, _, _ in code) / samples,
-        *resources(binary),
+        *resources(binary, kernel),
         max(stores.values()),
         sum(bool(_DOUBLE.match(opcode)) for _, opcode, _ in code),
     )
@@ -122,13 +123,17 @@ def ours(name, dtype, architecture):
     return count(cubin(kernel_source(code, "fill", "cuda"), architecture), dtype)
 
 
+@cache
+def _curand_module(architecture):
+    """All of the peer's kernels at once, since its header takes seconds to compile."""
+    folders = [installed("nvidia-curand", "curand_kernel.h").parent, installed("cupy-cuda13x", "target").parents[1]]
+    source = "#include <curand_kernel.h>" + "".join(_CURAND_KERNEL.format(*call) for call in CURAND_CALLS.values())
+    return cubin(source, architecture, "--fmad=true", *(f"-I{folder}" for folder in folders))
+
+
 def curand(name, dtype, architecture):
     """cuRAND's device API at its best: 16 bytes a call, from a state in registers, with fusing allowed."""
-    folders = [installed("nvidia-curand", "curand_kernel.h").parent, installed("cupy-cuda13x", "target").parents[1]]
-    includes = [f"-I{folder}" for folder in folders]
-    return count(
-        cubin(_CURAND_KERNEL.format(*CURAND_CALLS[name, dtype]), architecture, "--fmad=true", *includes), dtype
-    )
+    return count(_curand_module(architecture), dtype, f"run_{CURAND_CALLS[name, dtype][1]}")
 
 
 def main():

@@ -3,7 +3,6 @@
 import inspect
 import pickle
 from dataclasses import replace
-from itertools import product
 
 import numpy as np
 import pytest
@@ -116,11 +115,7 @@ def extreme_samples(law, dtype, backend):
     return gs.asnumpy(out)
 
 
-# Each case builds a kernel of its own. On cuda it is float32 that needs one, as a GPU may flush its subnormals.
 @every_law
-@pytest.mark.parametrize(
-    ("backend", "dtype"), [*product(["numpy", "cpu"], ["float32", "float64"]), ("cuda", "float32")], indirect=True
-)
 def test_extreme_words_stay_in_the_support(name, dtype, backend, monkeypatch):
     monkeypatch.setattr(cpu_source, "_LONG", 0)  # half the lanes: quicker to build, and other tests have them all
     law = law_of(name)

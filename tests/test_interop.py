@@ -40,9 +40,7 @@ def test_from_scipy(make, fast):
     except AttributeError:
         pytest.skip("this SciPy is older than its random-variable classes")
     law = gs.from_scipy(source)
-    # SciPy takes 8 ms for a quantile of von Mises's law.
-    size = 50_000 if "Through" not in repr(law) else 2000 if law.integer else 500
-    assert_fits(gs.Generator(1, backend=fast).sample(law, size), law, source.cdf)
+    assert_fits(gs.Generator(1, backend=fast).sample(law, 2000 if "Through" in repr(law) else 50_000), law, source.cdf)
     assert law.integral == 1
 
 

@@ -9,9 +9,9 @@ import numpy as np
 
 import gpusample as gs
 from gpusample.backends import select
-from gpusample.backends.base import Call
-from gpusample.program.code import SEVERAL, TYPES
-from gpusample.program.tape import Tape
+from gpusample.backends.call import Call
+from gpusample.program.ir.code import SEVERAL, TYPES
+from gpusample.program.ir.tape import Tape
 
 
 class Function(NamedTuple):

@@ -21,8 +21,8 @@ def _nothing(*shape):
 
 @cache
 def hopeless():
-    """A target at the least acceptance rate that is allowed."""
-    return gs.Rejection("4e-6 + 0*x", (0, 1), 1)
+    """A target at the least acceptance rate for which no sample runs out of attempts."""
+    return gs.Rejection("2.5e-5 + 0*x", (0, 1), 1)
 
 
 ABSURD = {
@@ -80,11 +80,14 @@ def seconds_to_stop(rng, work):
     """From a SIGINT during a long call until that call raises."""
     LONG_CALLS[work](rng, 1)
     rng.position, sent = 0, []
-    threading.Timer(0.2, lambda: (sent.append(time.perf_counter()), os.kill(os.getpid(), signal.SIGINT))).start()
+    timer = threading.Timer(0.2, lambda: (sent.append(time.perf_counter()), os.kill(os.getpid(), signal.SIGINT)))
+    timer.start()
     try:
         LONG_CALLS[work](rng, 3 * 10**6)
     except KeyboardInterrupt:
         return time.perf_counter() - sent[0]
+    finally:
+        timer.cancel()
     raise AssertionError("The call ended by itself.")
 
 

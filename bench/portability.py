@@ -13,12 +13,12 @@ import numpy as np
 
 import gpusample as gs
 from gpusample.backends import select
-from gpusample.backends.base import SPAN, Call
+from gpusample.backends.call import SPAN, Call
 from gpusample.backends.compiler import FLAGS
 from gpusample.backends.cpu_source import compact_source, cpu_source
 from gpusample.backends.source import RESULT_TYPES, pack_arguments, pack_call
-from gpusample.program.code import DTYPES, F32, F64, U32, Table
-from gpusample.program.sampler import trace
+from gpusample.program.ir.code import DTYPES, F32, F64, U32, Table
+from gpusample.program.primitives.sampler import trace
 from tests.laws import law_of
 
 _SANITIZE = "-march=native -O1 -fsanitize=address,undefined -fno-sanitize-recover=all"

@@ -17,7 +17,7 @@ import gpusample as gs
 from gpusample.backends.cuda_backend import OPTIONS
 from gpusample.backends.source import kernel_source
 from gpusample.benchmark import peers
-from gpusample.program.sampler import real_type, trace
+from gpusample.program.primitives.sampler import real_type, trace
 
 LAWS = {
     "uniform": gs.Uniform,

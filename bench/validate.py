@@ -12,8 +12,8 @@ import numpy as np
 from scipy import stats
 
 import gpusample as gs
-from gpusample.checking import bins_for, chi_square
-from gpusample.program.function import Function
+from gpusample.program.functions.function import Function
+from gpusample.sampling.checking import bins_for, chi_square
 from tests.laws import AXIS, CASES, COVARIANCE, law_of
 
 _ALONG = "{}*x + {}*y + {}*z".format(*AXIS)

@@ -6,23 +6,24 @@ rng = gs.Generator(seed=1)
 energies = rng.sample(gs.from_pdf("exp(-x) * sinh(sqrt(2*x))", (0, 20)), 10**8)
 """
 
-import ast
 import importlib
 
-import gpusample.generator  # noqa: F401  # every use needs it; the laws load one by one, as they are asked for
+import gpusample.sampling.generator  # noqa: F401  # every use needs it; the laws load as they are asked for
+from gpusample.common import catalogue as _catalogue
+from gpusample.storage import moved_names as _moved_names
+from gpusample.storage.pickling import _restore  # noqa: F401  # the one name that pickles hold
 
-with open(__file__ + "i", encoding="utf-8") as _stub:
-    _IMPORTS = [node for node in ast.parse(_stub.read()).body if isinstance(node, ast.ImportFrom)]
-_HOMES = {alias.name: str(node.module) for node in _IMPORTS for alias in node.names}
-__all__ = sorted(_HOMES)
+__all__ = sorted(_catalogue.PUBLIC)
+
+_moved_names.install()
 
 
 def __getattr__(name: str) -> object:
-    if name == "dask":
-        return importlib.import_module("gpusample.dask")
-    if name not in _HOMES:
+    if name in ("authoring", "dask") or name in _moved_names.MOVED_MODULES:
+        return importlib.import_module(f"gpusample.{name}")
+    if name not in _catalogue.PUBLIC:
         raise AttributeError(f"module 'gpusample' has no attribute {name!r}")
-    value = globals()[name] = getattr(importlib.import_module(_HOMES[name]), name)
+    value = globals()[name] = _catalogue.find(name)
     return value
 
 

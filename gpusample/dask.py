@@ -11,17 +11,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpusample.arrays import Floats, Shape, as_shape, asnumpy, whole_number
-from gpusample.distributions.base import Distribution, require_law
-from gpusample.engine import require_fit, require_size
-from gpusample.errors import UnsupportedError
-from gpusample.estimate import Estimate
-from gpusample.estimators import as_integrand, single_law, term_count, vet
-from gpusample.generator import Generator
-from gpusample.program.code import DTYPES, I64
-from gpusample.program.function import FunctionLike
-from gpusample.program.sampler import real_type
-from gpusample.seeding import resolve_seed
+from gpusample.common.arrays import Floats, Shape, as_shape, asnumpy, whole_number
+from gpusample.common.errors import UnsupportedError
+from gpusample.distributions.core.distribution import Distribution, require_law
+from gpusample.distributions.core.parameters import parameter_shape
+from gpusample.estimation.estimate import Estimate, check_error_bar
+from gpusample.estimation.terms import as_integrand
+from gpusample.program.functions.function import FunctionLike
+from gpusample.program.ir.code import DTYPES, I64
+from gpusample.program.primitives.sampler import real_type
+from gpusample.sampling.engine import require_fit, require_size
+from gpusample.sampling.estimators import single_law, term_count
+from gpusample.sampling.generator import Generator
+from gpusample.sampling.seeding import resolve_seed
 
 try:
     import dask
@@ -41,7 +43,7 @@ def _generator(seed: int, position: int, backend: str) -> Generator:
 def _cut(law: Distribution, shape: Shape, index: tuple[Any, ...]) -> Distribution:
     """The law for the samples at `index` of an array of that shape."""
     arrays = {name: asnumpy(getattr(law, name)) for name in law.array_parameters}
-    tails = {name: array.shape[len(law.parameter_shape(name)) :] for name, array in arrays.items()}
+    tails = {name: array.shape[len(parameter_shape(law, name)) :] for name, array in arrays.items()}
     return law.evolve(**{name: np.broadcast_to(array, shape + tails[name])[index] for name, array in arrays.items()})
 
 
@@ -116,12 +118,12 @@ def _average(
 
 def expect(f: FunctionLike, dist: Distribution, n: int, **options: Any) -> Estimate:
     """`Generator(seed).expect` up to rounding, computed now in shards. The options are those of `histogram`."""
-    return vet(_average(f, dist, n, weighted=False, **options))
+    return check_error_bar(_average(f, dist, n, weighted=False, **options))
 
 
 def integrate(f: FunctionLike, dist: Distribution, n: int, **options: Any) -> Estimate:
     """`Generator(seed).integrate` up to rounding, computed now in shards. The options are those of `histogram`."""
-    return vet(_average(f, dist, n, weighted=True, **options))
+    return check_error_bar(_average(f, dist, n, weighted=True, **options))
 
 
 def _count(rng: Generator, law: Distribution, n: int, bins: Any, range: Any, dtype: Any) -> Any:

@@ -1,13 +1,13 @@
 // What a kernel hands to a program, and how a program reports a failed check.
 //
-// A program is a struct, written by gpusample/program/emit.py, with:
+// A program is a struct, written by gpusample/program/executors/emit.py, with:
 //   Output, WIDTH   the type of a result, and the number of them in one sample
 //   GROUP           how many neighbouring samples share one Philox counter
 //   REJECTS         whether an attempt can be refused
 //   CAN_FAIL        whether it has checks
 //   Arguments       its constants and tables
 //   draw()          makes the BLOCKS Philox blocks that an attempt at one group starts from
-//   run()           finishes the attempt: writes GROUP * WIDTH results, returns whether they stand
+//   run()           finishes the attempt: writes GROUP * WIDTH results, returns whether they are accepted
 #pragma once
 #include "philox.h"
 

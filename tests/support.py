@@ -8,10 +8,11 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
+import pytest
 from scipy import integrate, stats
 
 import gpusample as gs
-from gpusample.checking import bins_for
+from gpusample.sampling.checking import bins_for
 
 ROOT = Path(__file__).parents[1]
 LEVEL = 1e-6  # seeds are fixed, and with about a thousand fit tests a sound suite passes 999 times in 1000
@@ -82,3 +83,6 @@ def run_python(*arguments, gpu=False, check=True, timeout=300, **environment):
     result = subprocess.run(command, cwd=ROOT, env=settings, capture_output=True, text=True, timeout=timeout)
     assert not check or result.returncode == 0, result.stderr
     return result
+
+
+posix = pytest.mark.skipif(os.name != "posix", reason="it uses POSIX signals and permissions")

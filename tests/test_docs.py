@@ -21,7 +21,9 @@ def test_code_blocks_run(page, tmp_path, monkeypatch, fast, need):
     monkeypatch.setenv("GPUSAMPLE_BACKEND", fast)
     names = {"__name__": "manual"}
     for language, code in BLOCK.findall(page.read_text(encoding="utf-8")):
-        assert language in ("python", "sh")
+        assert language in ("python", "sh", "text")
+        if language == "text":
+            continue
         if language == "python":
             need("cuda" if "cupy" in code else fast)
             exec(compile(code, page.name, "exec"), names)

@@ -1,49 +1,40 @@
 """What every backend offers."""
 
 from abc import ABC, abstractmethod
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gpusample.arrays import Array, Floats
-from gpusample.program.code import DTYPES, Program
-from gpusample.program.host_random import Key
-
-SPAN = 16 * 1024  # as in kernels/moments.h
-MOMENT_FIELDS = 6  # count, mean, sum of squared deviations, sum of absolute values, least, most
-
-
-class Call(NamedTuple):
-    """`size` samples of a program, numbered from `position`."""
-
-    program: Program
-    key: Key
-    position: int
-    size: int
+from gpusample.backends.call import Call
+from gpusample.backends.interpreted import INTERPRETED, Loops
+from gpusample.common.arrays import Array, Floats
+from gpusample.program.ir.code import DTYPES, Program
 
 
 class Backend(ABC):
-    """Runs programs. A failed check raises `SamplingError`."""
+    """Runs programs on one kind of device."""
 
     name: str
     xp: Any  # the module of its arrays
+    loops: Loops
+
+    def _loops_for(self, call: Call) -> Loops:
+        """Only the interpreter can run a program that calls Python."""
+        return INTERPRETED if call.program.code.calls_python else self.loops
+
+    def fill(self, call: Call, out: Array) -> None:
+        self._loops_for(call).fill(call, out)
+
+    def moments(self, call: Call) -> Floats:
+        return self._loops_for(call).moments(call)
+
+    def count_bins(self, call: Call, bins: int) -> NDArray[np.int64]:
+        return self._loops_for(call).count_bins(call, bins)
 
     @abstractmethod
     def describe(self) -> str:
         """The device or compiler, in a few words."""
-
-    @abstractmethod
-    def fill(self, call: Call, out: Array) -> None:
-        """Write the samples into a contiguous array of this backend."""
-
-    @abstractmethod
-    def moments(self, call: Call) -> Floats:
-        """A row of MOMENT_FIELDS for each SPAN samples of a float64 program."""
-
-    @abstractmethod
-    def count_bins(self, call: Call, bins: int) -> NDArray[np.int64]:
-        """How often a uint32 program gives each value below `bins`. The call has fewer than 2^32 samples."""
 
     @abstractmethod
     def compact(self, mask: Array, arrays: list[Array]) -> list[Array]:
@@ -53,12 +44,9 @@ class Backend(ABC):
         """A program without draws, for each of `size` elements."""
         out = self.xp.empty(size * program.code.width, DTYPES[program.code.type])
         if size:
-            self.map(Call(program, (0, 0), 0, size), out)
+            call = Call(program, (0, 0), 0, size)
+            self._loops_for(call).map(call, out)
         return out
-
-    def map(self, call: Call, out: Array) -> None:
-        """`fill`, for a program without draws."""
-        self.fill(call, out)
 
     def check_output(self, out: Any) -> None:
         """Raise unless this backend can write into `out`."""

@@ -10,7 +10,7 @@ from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
-from gpusample.errors import BackendError
+from gpusample.common.errors import BackendError
 
 INSTALL_HINT = "Install g++ or clang++, or gpusample's `compiler` extra (pip install ziglang)."
 _TIME_LIMIT = 600

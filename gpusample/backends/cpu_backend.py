@@ -11,16 +11,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpusample.arrays import Array, Floats, asnumpy
-from gpusample.backends.base import MOMENT_FIELDS, SPAN, Call
+from gpusample.backends.call import MOMENT_FIELDS, SPAN, Call
 from gpusample.backends.compiler import Compiler, candidates
 from gpusample.backends.cpu_source import compact_source, cpu_source
+from gpusample.backends.interpreted import Loops
 from gpusample.backends.kernel_cache import load
 from gpusample.backends.numpy_backend import NumpyBackend
 from gpusample.backends.source import STATUS_FIELDS, expand, pack_arguments, pack_call
 from gpusample.backends.threads import share, watched
-from gpusample.errors import BackendError
-from gpusample.program.code import Code, Table
+from gpusample.common.arrays import Array, Floats, asnumpy
+from gpusample.common.errors import BackendError
+from gpusample.program.ir.code import Code, Table
+from gpusample.program.program_cache import keep, look_up
 
 _ADDRESS, _SIZE = ctypes.c_void_p, ctypes.c_int64
 _PROBE = 'static_assert(__cplusplus >= 201703L, "needs C++17");\n#include "cpu/vector.h"\n'
@@ -66,15 +68,16 @@ def _address(array: Array) -> int:
 
 
 class _Job:
-    """One call's kernel, ready to run any stretch of its samples."""
+    """One call's kernel, ready to run any range of its samples."""
 
     def __init__(self, call: Call, loop: str) -> None:
         self.call, program = call, call.program
-        if loop not in program.prepared:
+        prepared = look_up((id(program), loop))
+        if prepared is None:
             arrays = [buffer.rows if isinstance(buffer, Table) else asnumpy(buffer) for buffer in program.buffers]
             arguments = pack_arguments(program, list(map(_address, arrays)))
-            program.prepared[loop] = (_kernel(program.code, loop), arguments, arrays)
-        self.kernel, self.arguments, _ = program.prepared[loop]
+            prepared = keep((id(program), loop), (_kernel(program.code, loop), arguments, arrays), [program])
+        self.kernel, self.arguments, self.arrays = prepared
         self.statuses: dict[int, Any] = {}  # by thread
         self.stopped = False
 
@@ -97,34 +100,25 @@ class _Job:
             status[0] = 1
 
     def run_all(self, target: Callable[[int], Array], grain: int, threads: int) -> None:
-        """Run every sample. `target` gives the array for the stretch that starts at a sample."""
+        """Run every sample. `target` gives the array for the range that starts at a sample."""
         program, size = self.call.program, self.call.size
         work = partial(share, lambda begin, end: self.run(begin, end, target(begin)), size, grain, threads)
         # A user's target may refuse so often that one grain takes many seconds.
-        if program.code.accepted is None or not program.code.messages or size <= _FEW or "quick" in program.prepared:
+        may_be_slow = program.code.accepted is not None and program.code.messages and size > _FEW
+        if not may_be_slow or look_up((id(program), "quick")):
             return work()
         started = time.perf_counter()
         watched(work, self.stop)
         if time.perf_counter() - started < size * _QUICK:
-            program.prepared["quick"] = True
+            keep((id(program), "quick"), True, [program])
         return None
 
 
-class CpuBackend(NumpyBackend):
-    """Programs that call Python are left to the interpreter, which it inherits."""
-
-    name = "cpu"
-
+class _CpuLoops(Loops):
     def __init__(self, threads: int) -> None:
-        self.compiler = working_compiler()
         self.threads = threads
 
-    def describe(self) -> str:
-        return f"{' '.join(self.compiler.command)}, {self.threads} thread{'s' * (self.threads > 1)}"
-
     def fill(self, call: Call, out: Array) -> None:
-        if call.program.code.calls_python:
-            return super().fill(call, out)
         job = _Job(call, "fill")
         if call.size <= _FEW:
             return job.run(0, call.size, out)
@@ -132,18 +126,26 @@ class CpuBackend(NumpyBackend):
         return job.run_all(lambda begin: rows[begin:], _GRAIN, self.threads)
 
     def moments(self, call: Call) -> Floats:
-        if call.program.code.calls_python:
-            return super().moments(call)
         spans = np.zeros((-(-call.size // SPAN), MOMENT_FIELDS))
         _Job(call, "tally_moments").run_all(lambda begin: spans[begin // SPAN :], SPAN, self.threads)
         return spans
 
     def count_bins(self, call: Call, bins: int) -> NDArray[np.int64]:
-        if call.program.code.calls_python:
-            return super().count_bins(call, bins)
         by_thread: dict[int, NDArray[np.int64]] = defaultdict(lambda: np.zeros(bins, np.int64))
         _Job(call, "tally_bins").run_all(lambda _: by_thread[threading.get_ident()], _GRAIN, self.threads)
         return sum(by_thread.values(), start=np.zeros(bins, np.int64))
+
+
+class CpuBackend(NumpyBackend):
+    name = "cpu"
+
+    def __init__(self, threads: int) -> None:
+        self.compiler = working_compiler()
+        self.loops = _CpuLoops(threads)
+        self.threads = threads
+
+    def describe(self) -> str:
+        return f"{' '.join(self.compiler.command)}, {self.threads} thread{'s' * (self.threads > 1)}"
 
     def compact(self, mask: Array, arrays: list[Array]) -> list[Array]:
         if any(array.dtype.hasobject for array in arrays):

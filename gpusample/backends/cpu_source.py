@@ -3,8 +3,8 @@
 from collections.abc import Set
 
 from gpusample.backends.source import expand, kernel_source
-from gpusample.program.code import BOOL, F32, F64, I64, U32, U64, Code
-from gpusample.program.operators import COMPARISONS, ELEMENTARY
+from gpusample.program.ir.code import BOOL, F32, F64, I64, U32, U64, Code
+from gpusample.program.ir.operators import COMPARISONS, ELEMENTARY
 
 _NARROWNESS = {U32: 1, F32: 1, I64: -1, U64: -1, F64: -1}
 _MASKED = COMPARISONS | ELEMENTARY | {"select", "minimum", "maximum"}  # the operations that make or use masks

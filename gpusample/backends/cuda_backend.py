@@ -8,23 +8,22 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpusample.arrays import Array, Floats, on_device
-from gpusample.backends.base import MOMENT_FIELDS, SPAN, Backend, Call
-from gpusample.backends.numpy_backend import NumpyBackend
+from gpusample.backends.base import Backend
+from gpusample.backends.call import MOMENT_FIELDS, SPAN, Call
+from gpusample.backends.interpreted import Loops
 from gpusample.backends.source import STATUS_FIELDS, expand, kernel_source, pack_arguments, pack_call
-from gpusample.errors import BackendError
-from gpusample.program.code import DTYPES, Code, Program, Table
-from gpusample.program.emit import emit, includes
-from gpusample.program.interpret import Interpreter
+from gpusample.common.arrays import Array, Floats, on_device
+from gpusample.common.errors import BackendError
+from gpusample.program.executors.emit import emit, includes
+from gpusample.program.ir.code import DTYPES, Code, Program, Table
+from gpusample.program.program_cache import keep, look_up
 
 OPTIONS = ("--std=c++17", "--fmad=false")
 BLOCK, WARP = 128, 32  # as in kernels/cuda/warp.h
 _BY_VALUE = 3072  # as `Passed` in kernels/cuda/fill.h
-_STRETCH = 1024  # the fewest samples worth giving to a warp that rejects or tallies
+_PER_WARP = 1024  # the fewest samples worth giving to a warp that rejects or tallies
 _WAVES = 64  # blocks for each multiprocessor, at most; the kernels stride over the rest
-_UPLOAD = 1 << 20
 _EXTRAS = "Install gpusample's `cuda12` or `cuda13` extra, whichever matches the driver (nvidia-smi shows it)."
-_HOST = NumpyBackend()
 
 
 @cache
@@ -146,10 +145,52 @@ def _raise_if_failed(code: Code, status: Array) -> None:
         raise code.failure(status.get())
 
 
-class CudaBackend(Backend):
-    """Programs that call Python are left to the interpreter, and their results are uploaded."""
+def grid_blocks(size: int, per_block: int) -> int:
+    """The grid for `size` items. No result depends on it."""
+    return max(1, min(size // per_block, _most_blocks(_cupy().cuda.runtime.getDevice())))
 
+
+class _CudaLoops(Loops):
+    def _launch(self, call: Call, loop: str, per_block: int, out: Array) -> None:
+        program, device = call.program, _cupy().cuda.runtime.getDevice()
+        owner = _upload_owner(program)
+        key = (id(program), loop, device)
+        kept = look_up(key)
+        if kept is None or kept[0] != owner:
+            packed, arrays = _arguments(program, device)
+            passed = _by_value(packed) if len(packed) <= _BY_VALUE else _resident(np.frombuffer(packed, np.uint8))
+            kept = keep(key, (owner, _kernel(program.code, loop), passed, arrays), [program])
+        _, kernel, passed, _ = kept
+        status = _new_status(program.code)
+        header = _by_value(pack_call(call, 0 if status is None else status.data.ptr))
+        kernel((grid_blocks(call.size, per_block),), (BLOCK,), (passed, header, out))
+        _raise_if_failed(program.code, status)
+
+    def fill(self, call: Call, out: Array) -> None:
+        rejects = call.program.code.accepted is not None
+        self._launch(call, "fill", BLOCK // WARP * _PER_WARP if rejects else BLOCK * 4, out)
+
+    def map(self, call: Call, out: Array) -> None:
+        code = call.program.code
+        packed, _arrays = _arguments(call.program, _cupy().cuda.runtime.getDevice())
+        arguments, status = _cupy().asarray(np.frombuffer(packed, np.uint64)), _new_status(code)
+        _elementwise_kernel(code)(arguments, np.uint64(0 if status is None else status.data.ptr), out, size=call.size)
+        return _raise_if_failed(code, status)
+
+    def moments(self, call: Call) -> Floats:
+        spans = _cupy().empty((-(-call.size // SPAN), MOMENT_FIELDS))
+        self._launch(call, "tally_moments", BLOCK // WARP * SPAN, spans)
+        return spans.get()  # type: ignore[no-any-return]
+
+    def count_bins(self, call: Call, bins: int) -> NDArray[np.int64]:
+        counts = _cupy().zeros(bins, np.int64)
+        self._launch(call, "tally_bins", BLOCK // WARP * SPAN, counts)
+        return counts.get()  # type: ignore[no-any-return]
+
+
+class CudaBackend(Backend):
     name = "cuda"
+    loops = _CudaLoops()
 
     def __init__(self) -> None:
         self.xp = _cupy()
@@ -160,58 +201,14 @@ class CudaBackend(Backend):
             f"{properties['name'].decode()} (sm_{properties['major']}{properties['minor']}), CuPy {self.xp.__version__}"
         )
 
-    def blocks(self, size: int, per_block: int) -> int:
-        """The grid for `size` items. No result depends on it."""
-        return max(1, min(size // per_block, _most_blocks(self.xp.cuda.runtime.getDevice())))
-
-    def _launch(self, call: Call, loop: str, per_block: int, out: Array) -> None:
-        program, device = call.program, _cupy().cuda.runtime.getDevice()
-        owner = _upload_owner(program)
-        kept = program.prepared.get((loop, device))
-        if kept is None or kept[0] != owner:
-            packed, arrays = _arguments(program, device)
-            passed = _by_value(packed) if len(packed) <= _BY_VALUE else _resident(np.frombuffer(packed, np.uint8))
-            kept = program.prepared[loop, device] = (owner, _kernel(program.code, loop), passed, arrays)
-        _, kernel, passed, _ = kept
-        status = _new_status(program.code)
-        header = _by_value(pack_call(call, 0 if status is None else status.data.ptr))
-        kernel((self.blocks(call.size, per_block),), (BLOCK,), (passed, header, out))
-        _raise_if_failed(program.code, status)
-
     def check_output(self, out: Any) -> None:
         super().check_output(out)
         _require_current(out, "out")
 
-    def fill(self, call: Call, out: Array) -> None:
-        code = call.program.code
-        if not code.calls_python:
-            self._launch(call, "fill", BLOCK * 4 if code.accepted is None else BLOCK // WARP * _STRETCH, out)
-            return
-        interpreter, rows = Interpreter(*call), out.reshape(call.size, -1)
-        for begin in range(0, call.size, _UPLOAD):
-            part = rows[begin : begin + _UPLOAD]
-            staged = np.empty(part.shape, part.dtype)
-            interpreter.fill(begin, staged)
-            part.set(staged)
-
-    def moments(self, call: Call) -> Floats:
-        if call.program.code.calls_python:
-            return _HOST.moments(call)
-        spans = self.xp.empty((-(-call.size // SPAN), MOMENT_FIELDS))
-        self._launch(call, "tally_moments", BLOCK // WARP * SPAN, spans)
-        return spans.get()  # type: ignore[no-any-return]
-
-    def count_bins(self, call: Call, bins: int) -> NDArray[np.int64]:
-        if call.program.code.calls_python:
-            return _HOST.count_bins(call, bins)
-        counts = self.xp.zeros(bins, np.int64)
-        self._launch(call, "tally_bins", BLOCK // WARP * SPAN, counts)
-        return counts.get()  # type: ignore[no-any-return]
-
     def compact(self, mask: Array, arrays: list[Array]) -> list[Array]:
         for array in (mask, *arrays):
             _require_current(array, "An array")
-        blocks = min(self.blocks(len(mask), BLOCK * 8), 1024)
+        blocks = min(grid_blocks(len(mask), BLOCK * 8), 1024)
         counts = self.xp.empty(blocks, np.uint64)
         common = (mask, np.int64(len(mask)), np.int64(-(-len(mask) // (blocks * BLOCK)) * BLOCK), counts)
         _compact_kernel("gs_count")((blocks,), (BLOCK,), common)
@@ -223,12 +220,3 @@ class CudaBackend(Backend):
                     (blocks,), (BLOCK,), (*common, array, result, np.int64(result.nbytes // kept))
                 )
         return results
-
-    def map(self, call: Call, out: Array) -> None:
-        code = call.program.code
-        if code.calls_python:
-            return self.fill(call, out)
-        packed, _arrays = _arguments(call.program, self.xp.cuda.runtime.getDevice())
-        arguments, status = self.xp.asarray(np.frombuffer(packed, np.uint64)), _new_status(code)
-        _elementwise_kernel(code)(arguments, np.uint64(0 if status is None else status.data.ptr), out, size=call.size)
-        return _raise_if_failed(code, status)

@@ -11,7 +11,7 @@ import os
 from pathlib import Path
 
 from gpusample.backends.compiler import Compiler, cpu_identity
-from gpusample.errors import BackendError
+from gpusample.common.errors import BackendError
 
 _DIGEST = hashlib.sha256().digest_size
 

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from functools import cache, lru_cache
 from pathlib import Path
 
-from gpusample.backends.base import Call
-from gpusample.program.code import BOOL, F32, F64, I64, U32, U64, Code, Program
-from gpusample.program.emit import emit, includes
-from gpusample.program.host_random import Key, round_keys
+from gpusample.backends.call import Call
+from gpusample.program.executors.emit import emit, includes
+from gpusample.program.executors.host_random import Key, round_keys
+from gpusample.program.ir.code import BOOL, F32, F64, I64, U32, U64, Code, Program
 
 STATUS_FIELDS = 16  # as in kernels/context.h
 _PACKAGE = Path(__file__).resolve().parent.parent

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from gpusample.arrays import Array, Floats, namespace
 from gpusample.benchmark import mkl
 from gpusample.benchmark.timing import Task
+from gpusample.common.arrays import Array, Floats, namespace
 
 Peers = Callable[[Array], dict[str, Task]]  # given an array like the output
 

@@ -12,10 +12,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-import gpusample as gs
-from gpusample.arrays import Array, whole_number
 from gpusample.benchmark.timing import Task, interleaved, paired_ratio, seconds
 from gpusample.benchmark.works import Work
+from gpusample.common.arrays import Array, whole_number
+from gpusample.common.version import __version__
+from gpusample.sampling.generator import Generator
 
 _OURS = "gpusample"
 _CURVES = (("uniform", "float32"), ("normal", "float64"), ("from_pdf", "float64"))
@@ -49,7 +50,7 @@ def _processor() -> str:
 
 
 class Suite:
-    def __init__(self, rng: gs.Generator, n: int | None, rounds: int) -> None:
+    def __init__(self, rng: Generator, n: int | None, rounds: int) -> None:
         self.rng, self.rounds = rng, whole_number("rounds", rounds, 1)
         self.n = whole_number("n", (1 << 26 if rng.backend == "cuda" else 1 << 22) if n is None else n, 1000)
         self.notes = ["Ratios are medians of paired timings. MKL's doubles carry 32 random bits; gpusample's carry 52."]
@@ -60,7 +61,7 @@ class Suite:
         self.write_speed = memory.nbytes / float(fill.min())
 
     def machine(self) -> dict[str, Any]:
-        versions = {"gpusample": gs.__version__, "Python": platform.python_version()}
+        versions = {"gpusample": __version__, "Python": platform.python_version()}
         for package in ("numpy", "scipy", "mkl"):
             with contextlib.suppress(importlib.metadata.PackageNotFoundError):
                 versions[package] = importlib.metadata.version(package)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from gpusample.arrays import Floats
+from gpusample.common.arrays import Floats
 
 Task = Callable[[], Any]
 

@@ -8,12 +8,22 @@ from typing import Any
 
 import numpy as np
 
-import gpusample as gs
-from gpusample.arrays import Array
 from gpusample.benchmark import peers
 from gpusample.benchmark.peers import Peers, host_only, standard
 from gpusample.benchmark.timing import Task
-from gpusample.checking import bins_for, chi_square
+from gpusample.common.arrays import Array, asnumpy
+from gpusample.distributions.core.distribution import Distribution
+from gpusample.distributions.custom.discrete import Discrete
+from gpusample.distributions.custom.from_pdf import from_pdf
+from gpusample.distributions.custom.histogram import Histogram
+from gpusample.distributions.custom.rejection import Rejection
+from gpusample.distributions.standard.exponential import Exponential
+from gpusample.distributions.standard.gamma import Gamma
+from gpusample.distributions.standard.normal import Normal
+from gpusample.distributions.standard.uniform import Uniform
+from gpusample.sampling.checking import bins_for, chi_square
+from gpusample.sampling.compaction import compact
+from gpusample.sampling.generator import Generator
 
 _LEVEL, _CHECKED = 1e-6, 1 << 22
 
@@ -24,14 +34,14 @@ class Work:
 
     name: str
     dtype: str
-    law: Callable[[], gs.Distribution]
+    law: Callable[[], Distribution]
     peers: Peers
 
-    def task(self, rng: gs.Generator, law: gs.Distribution, out: Array) -> Task:
+    def task(self, rng: Generator, law: Distribution, out: Array) -> Task:
         return partial(rng.sample, law, dtype=self.dtype, out=out)
 
-    def is_right(self, law: gs.Distribution, out: Array, result: Any) -> bool:
-        values = gs.asnumpy(result[-_CHECKED:])
+    def is_right(self, law: Distribution, out: Array, result: Any) -> bool:
+        values = asnumpy(result[-_CHECKED:])
         edges, probabilities = bins_for(law, len(values), values.dtype)
         return (
             chi_square(np.bincount(np.searchsorted(edges, values), minlength=len(probabilities)), probabilities)[1]
@@ -40,19 +50,19 @@ class Work:
 
 
 class Integration(Work):
-    def task(self, rng: gs.Generator, law: gs.Distribution, out: Array) -> Task:
+    def task(self, rng: Generator, law: Distribution, out: Array) -> Task:
         return partial(rng.integrate, "exp(-x**2)", law, len(out))
 
-    def is_right(self, law: gs.Distribution, out: Array, result: Any) -> bool:
+    def is_right(self, law: Distribution, out: Array, result: Any) -> bool:
         return bool(abs(result.value - math.sqrt(math.pi) / 2) < 5 * result.stderr)
 
 
 class Compaction(Work):
-    def task(self, rng: gs.Generator, law: gs.Distribution, out: Array) -> Task:
-        return partial(gs.compact, rng.sample(law, out=out) < 0.5, out)
+    def task(self, rng: Generator, law: Distribution, out: Array) -> Task:
+        return partial(compact, rng.sample(law, out=out) < 0.5, out)
 
-    def is_right(self, law: gs.Distribution, out: Array, result: Any) -> bool:
-        return np.array_equal(gs.asnumpy(result), gs.asnumpy(out)[gs.asnumpy(out) < 0.5])
+    def is_right(self, law: Distribution, out: Array, result: Any) -> bool:
+        return np.array_equal(asnumpy(result), asnumpy(out)[asnumpy(out) < 0.5])
 
 
 def _indexing(out: Array) -> dict[str, Task]:
@@ -65,37 +75,31 @@ def _integrators(out: Array) -> dict[str, Task]:
     return apart(out) | host_only("NumPy, f / pdf simplified", partial(peers.numpy_integral, simplified=True))(out)
 
 
-def _both(name: str, law: Callable[[], gs.Distribution], others: Peers) -> list[Work]:
+def _both(name: str, law: Callable[[], Distribution], others: Peers) -> list[Work]:
     return [Work(name, dtype, law, others) for dtype in ("float32", "float64")]
 
 
 WORKS = [
-    *_both("uniform", gs.Uniform, standard("random", "random_sample", mkl_law="Uniform", curand_law="Uniform")),
-    *_both(
-        "normal", gs.Normal, standard("standard_normal", "standard_normal", mkl_law="Gaussian", curand_law="Normal")
-    ),
-    *_both(
-        "exponential", gs.Exponential, standard("standard_exponential", "standard_exponential", mkl_law="Exponential")
-    ),
-    *_both("gamma", partial(gs.Gamma, 2.5), standard("standard_gamma", "standard_gamma", 2.5)),
+    *_both("uniform", Uniform, standard("random", "random_sample", mkl_law="Uniform", curand_law="Uniform")),
+    *_both("normal", Normal, standard("standard_normal", "standard_normal", mkl_law="Gaussian", curand_law="Normal")),
+    *_both("exponential", Exponential, standard("standard_exponential", "standard_exponential", mkl_law="Exponential")),
+    *_both("gamma", partial(Gamma, 2.5), standard("standard_gamma", "standard_gamma", 2.5)),
     *_both(
         "from_pdf",
-        partial(gs.from_pdf, peers.WATT, (0, math.inf)),
+        partial(from_pdf, peers.WATT, (0, math.inf)),
         host_only("SciPy NumericalInversePolynomial", peers.scipy_inverse),
     ),
-    Work(
-        "discrete", "int64", partial(gs.Discrete, peers.WEIGHTS), host_only("SciPy DiscreteAliasUrn", peers.scipy_alias)
-    ),
+    Work("discrete", "int64", partial(Discrete, peers.WEIGHTS), host_only("SciPy DiscreteAliasUrn", peers.scipy_alias)),
     *_both(
         "histogram",
-        partial(gs.Histogram, peers.EDGES, mass=peers.WEIGHTS),
+        partial(Histogram, peers.EDGES, mass=peers.WEIGHTS),
         host_only("SciPy rv_histogram", peers.scipy_histogram),
     ),
     *_both(
         "rejection",
-        partial(gs.Rejection, peers.GAUSSIAN, peers.GAUSSIAN_BOX, 1.0),
+        partial(Rejection, peers.GAUSSIAN, peers.GAUSSIAN_BOX, 1.0),
         host_only("NumPy, cache-blocked", peers.numpy_rejection),
     ),
-    Integration("integrate", "float64", gs.Exponential, _integrators),
-    Compaction("compact", "float64", gs.Uniform, _indexing),
+    Integration("integrate", "float64", Exponential, _integrators),
+    Compaction("compact", "float64", Uniform, _indexing),
 ]

@@ -9,11 +9,11 @@ examples:
 import argparse
 import dataclasses
 
-import gpusample as gs
-from gpusample.backends import NAMES
+from gpusample.backends.selection import NAMES
 from gpusample.benchmark import suite
 from gpusample.benchmark.works import WORKS
 from gpusample.cli import options, plots, terminal
+from gpusample.sampling.generator import Generator
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -59,7 +59,7 @@ def _print_table(results: list[suite.Result]) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     figure = arguments.plot and plots.new_figure(arguments.plot)
-    rng = gs.Generator(0, backend=arguments.backend, threads=arguments.threads)
+    rng = Generator(0, backend=arguments.backend, threads=arguments.threads)
     bench = suite.Suite(rng, arguments.n, arguments.rounds)
     works = [work for work in WORKS if not arguments.only or work.name in arguments.only]
     results = []

@@ -13,12 +13,13 @@ from typing import Any
 
 import numpy as np
 
-import gpusample as gs
-from gpusample.arrays import whole_number
 from gpusample.cli import options
+from gpusample.common.arrays import asnumpy, whole_number
+from gpusample.distributions.standard.integers import Integers
+from gpusample.sampling.generator import Generator
 
 _CHUNK = 1 << 20
-_ANY_INT64 = gs.Integers(-(2**63), 2**63 - 1, endpoint=True)  # a draw's first two words, but for the top bit
+_ANY_INT64 = Integers(-(2**63), 2**63 - 1, endpoint=True)  # a draw's first two words, but for the top bit
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -31,18 +32,18 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--streams", type=options.count, default=64, help="how many take turns (default 64)")
 
 
-def _chunks(rng: gs.Generator, interleave: str | None, count: int) -> Iterator[Any]:
+def _chunks(rng: Generator, interleave: str | None, count: int) -> Iterator[Any]:
     turns = _CHUNK // count
     if interleave == "spawn":
         children = rng.spawn(count)
         while True:
-            yield np.column_stack([gs.asnumpy(child.bits(turns)) for child in children])
+            yield np.column_stack([asnumpy(child.bits(turns)) for child in children])
     elif interleave == "particles":
         ids, offsets = np.tile(np.arange(count), turns), np.repeat(np.arange(turns), count)
         for done in itertools.count(0, turns):
-            yield gs.asnumpy(rng.streams(ids, offsets + done).sample(_ANY_INT64)).view(np.uint32)
+            yield asnumpy(rng.streams(ids, offsets + done).sample(_ANY_INT64)).view(np.uint32)
     while True:
-        yield gs.asnumpy(rng.bits(_CHUNK))
+        yield asnumpy(rng.bits(_CHUNK))
 
 
 def run(arguments: argparse.Namespace) -> int:

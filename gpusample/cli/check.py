@@ -9,9 +9,9 @@ import argparse
 import dataclasses
 import os
 
-import gpusample as gs
-from gpusample.checking import check_with
 from gpusample.cli import law_options, options, plots, terminal
+from gpusample.common.arrays import asnumpy
+from gpusample.sampling.checking import check_with
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -30,7 +30,7 @@ def run(arguments: argparse.Namespace) -> int:
         print(report)
     if figure:
         rng.position = 0
-        values = gs.asnumpy(rng.sample(law, min(arguments.n, 1 << 22), dtype=arguments.dtype))
+        values = asnumpy(rng.sample(law, min(arguments.n, 1 << 22), dtype=arguments.dtype))
         plots.draw_samples(figure, law, values, os.path.basename(arguments.table or "") or repr(law))
         plots.save(figure, arguments.plot)
     return 0 if report.passed else 1

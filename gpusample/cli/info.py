@@ -8,11 +8,11 @@ import argparse
 import warnings
 from typing import Any
 
-from gpusample import backends
 from gpusample.backends.kernel_cache import cache_folder
+from gpusample.backends.selection import NAMES, select
 from gpusample.cli import options, terminal
-from gpusample.errors import BackendError
-from gpusample.version import __version__
+from gpusample.common.errors import BackendError
+from gpusample.common.version import __version__
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -21,17 +21,17 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def _status(name: str) -> dict[str, Any]:
     try:
-        return {"works": True, "detail": backends.select(name).describe()}
+        return {"works": True, "detail": select(name).describe()}
     except BackendError as error:
         return {"works": False, "detail": str(error)}
 
 
 def run(arguments: argparse.Namespace) -> int:
-    found = {name: _status(name) for name in backends.NAMES}
+    found = {name: _status(name) for name in NAMES}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # the lines above say it all
         try:
-            auto = backends.select().name
+            auto = select().name
         except BackendError:
             auto = "none, as GPUSAMPLE_BACKEND names one that does not work"
     if arguments.json:

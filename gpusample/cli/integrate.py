@@ -11,6 +11,7 @@ examples:
 import argparse
 
 from gpusample.cli import law_options, options, terminal
+from gpusample.distributions.core.tracing import covers
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -23,7 +24,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     law, rng = law_options.law_from(arguments, flat_by_default=True), options.generator_from(arguments)
-    if arguments.domain and not arguments.expect and not law.covers([tuple(arguments.domain)]):
+    if arguments.domain and not arguments.expect and not covers(law, [tuple(arguments.domain)]):
         raise options.UsageError(
             f"The law covers only {law.support} of --domain, so part of the integral would be missed. Use a wider law."
         )

@@ -7,15 +7,18 @@ import math
 import re
 from typing import Any
 
-import gpusample as gs
 from gpusample.cli.options import UsageError, count, number
-from gpusample.files.laws import EDGES, KINDS, VALUES
+from gpusample.common.catalogue import PUBLIC, find
+from gpusample.distributions.core.distribution import Distribution
+from gpusample.distributions.custom.from_pdf import from_pdf
+from gpusample.distributions.standard.uniform import Uniform
+from gpusample.files.laws import EDGES, KINDS, VALUES, from_file
 
 _NOT_FROM_TEXT = ("Distribution", "Biased", "Mixture", "Rotated", "Categorical", "MultivariateNormal")
 LAWS: dict[str, Any] = {
     re.sub(r"(?<=[a-z])(?=[A-Z])", "-", name).lower(): kind
-    for name, kind in inspect.getmembers(gs)
-    if isinstance(kind, type) and issubclass(kind, gs.Distribution) and name not in _NOT_FROM_TEXT
+    for name, kind in ((name, find(name)) for name in sorted(PUBLIC))
+    if isinstance(kind, type) and issubclass(kind, Distribution) and name not in _NOT_FROM_TEXT
 }
 _TABLE_OPTIONS = (
     "x",
@@ -87,7 +90,7 @@ def _value(text: str) -> Any:
         return text
 
 
-def _named_law(name: str, words: list[str]) -> gs.Distribution:
+def _named_law(name: str, words: list[str]) -> Distribution:
     key = next((key for key in LAWS if key.replace("-", "") == re.sub("[-_]", "", name.lower())), None)
     if key is None:
         close = difflib.get_close_matches(name.lower(), LAWS, 1)
@@ -106,20 +109,20 @@ def _named_law(name: str, words: list[str]) -> gs.Distribution:
     except TypeError as error:
         usage = " ".join(f"{p.name}=..." if p.default is p.empty else f"[{p.name}={p.default}]" for p in parameters)
         raise UsageError(f"{key}: {error}. Write `{key} {usage}`.") from None
-    law: gs.Distribution = kind(*positional, **named)
+    law: Distribution = kind(*positional, **named)
     if law.batch_shape:
         raise UsageError(f"{key} was given a list where it takes one number. Write decimals with a point.")
     return law
 
 
-def law_from(arguments: argparse.Namespace, flat_by_default: bool = False) -> gs.Distribution:
+def law_from(arguments: argparse.Namespace, flat_by_default: bool = False) -> Distribution:
     """The law that the options describe."""
     table_options = {name: value for name in _TABLE_OPTIONS if (value := getattr(arguments, name)) is not None}
     sources = [bool(arguments.law), arguments.pdf is not None, arguments.table is not None]
     if flat_by_default and not any(sources) and arguments.domain:
         if not all(map(math.isfinite, arguments.domain)):
             raise UsageError("An infinite --domain needs a law to sample from, such as `exponential` or `cauchy`.")
-        return gs.Uniform(*arguments.domain)
+        return Uniform(*arguments.domain)
     if sum(sources) != 1:
         raise UsageError("Give one law: a name such as `normal`, or --pdf FORMULA --domain A B, or --table FILE.")
     if table_options and arguments.table is None:
@@ -129,10 +132,10 @@ def law_from(arguments: argparse.Namespace, flat_by_default: bool = False) -> gs
     if arguments.pdf is not None:
         if arguments.domain is None:
             raise UsageError("--pdf needs --domain A B, such as --domain 0 inf.")
-        return gs.from_pdf(arguments.pdf, arguments.domain, arguments.points)
+        return from_pdf(arguments.pdf, arguments.domain, arguments.points)
     law = (
         _named_law(arguments.law[0], arguments.law[1:])
         if arguments.law
-        else gs.from_file(arguments.table, **table_options)
+        else from_file(arguments.table, **table_options)
     )
     return law.truncate(*arguments.domain) if arguments.domain else law

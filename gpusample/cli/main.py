@@ -16,8 +16,8 @@ import numpy as np
 
 from gpusample.cli import bench, bits, check, info, integrate, sample
 from gpusample.cli.options import Parser, UsageError
-from gpusample.errors import BackendError, SamplingError
-from gpusample.version import __version__
+from gpusample.common.errors import BackendError, SamplingError
+from gpusample.common.version import __version__
 
 COMMANDS = {"sample": sample, "integrate": integrate, "check": check, "bits": bits, "bench": bench, "info": info}
 _PYTHON_SPELLING = re.compile(

@@ -6,10 +6,10 @@ import re
 import secrets
 from typing import Any, NoReturn
 
-import gpusample as gs
-from gpusample.backends import NAMES
-from gpusample.program.formula import parse
-from gpusample.program.recipe import follow
+from gpusample.backends.selection import NAMES
+from gpusample.program.functions.expression import compute
+from gpusample.program.functions.formula import parse
+from gpusample.sampling.generator import Generator
 
 
 class UsageError(ValueError):
@@ -33,8 +33,8 @@ class Parser(argparse.ArgumentParser):
 def number(text: str) -> float:
     """A number, or a formula without variables such as 2*pi."""
     try:
-        recipe = parse(text, dimensions=0)
-        return float(follow(recipe, []))
+        expression = parse(text, dimensions=0)
+        return float(compute(expression, []))
     except ValueError:
         raise argparse.ArgumentTypeError(f"{text!r:.60} is not a number") from None
 
@@ -67,7 +67,7 @@ def add_report(parser: argparse.ArgumentParser, plot: str | None = None, dtype: 
         parser.add_argument("--plot", metavar="PNG", help=f"draw {plot} (needs the plot extra)")
 
 
-def generator_from(arguments: argparse.Namespace) -> gs.Generator:
+def generator_from(arguments: argparse.Namespace) -> Generator:
     """A fresh seed is kept to 53 bits, so that it is short and any JSON reader keeps it exact."""
     seed = secrets.randbits(53) if arguments.seed is None else arguments.seed
-    return gs.Generator(seed, backend=arguments.backend, threads=arguments.threads)
+    return Generator(seed, backend=arguments.backend, threads=arguments.threads)

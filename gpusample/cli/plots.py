@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from gpusample.benchmark.suite import Curve
 from gpusample.cli.terminal import display_edges
-from gpusample.distributions.base import Distribution
+from gpusample.distributions.core.distribution import Distribution
 from gpusample.files.output import replacing
 
 _FORMATS = ("png", "pdf", "svg")

@@ -15,11 +15,12 @@ from typing import Any
 
 import numpy as np
 
-import gpusample as gs
+from gpusample.backends.interpreted import summarise
 from gpusample.cli import law_options, options, plots, terminal
-from gpusample.engine import require_size
-from gpusample.estimate import combine, summarise
+from gpusample.common.arrays import asnumpy
+from gpusample.estimation.estimate import combine
 from gpusample.files.output import sample_writer
+from gpusample.sampling.engine import require_size
 
 _CHUNK_VALUES = 1 << 20
 
@@ -48,7 +49,7 @@ def run(arguments: argparse.Namespace) -> int:
     with sample_writer(arguments.output, (n, *law.event_shape), buffer.dtype) as write, terminal.progress(n) as advance:
         for begin in range(0, n, step):
             started = time.perf_counter()
-            chunk = gs.asnumpy(rng.sample(law, dtype=arguments.dtype, out=buffer[: n - begin]))
+            chunk = asnumpy(rng.sample(law, dtype=arguments.dtype, out=buffer[: n - begin]))
             seconds += time.perf_counter() - started
             write(chunk)
             for rows, values in zip(totals, chunk.reshape(-1, width).T, strict=True):

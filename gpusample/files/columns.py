@@ -11,7 +11,7 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.typing import NDArray
 
-from gpusample.arrays import Floats
+from gpusample.common.arrays import Floats
 from gpusample.files.numerals import NumeralError, find_decimal, is_numeral, read_numerals
 from gpusample.files.text import comment_text, decode, find_dialect, splitter
 

@@ -4,10 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from gpusample.arrays import Floats, require, whole_number
-from gpusample.distributions.base import Distribution
-from gpusample.distributions.discrete import Discrete
-from gpusample.distributions.tabular import Histogram, Tabular
+from gpusample.common.arrays import Floats, require, whole_number
+from gpusample.distributions.core.distribution import Distribution
+from gpusample.distributions.custom.discrete import Discrete
+from gpusample.distributions.custom.histogram import Histogram
+from gpusample.distributions.custom.tabular import Tabular
 from gpusample.files.columns import Column, Columns, read_columns
 
 KINDS = ("points", "lines", "histogram")

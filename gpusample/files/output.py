@@ -13,7 +13,7 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpusample.arrays import Shape
+from gpusample.common.arrays import Shape
 
 Writer = Callable[[NDArray[Any]], object]
 

@@ -6,14 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from gpusample.distributions.angles import Legendre
-from gpusample.distributions.base import Distribution
-from gpusample.distributions.closed_forms import PowerLaw
-from gpusample.distributions.discrete import Discrete
-from gpusample.distributions.elementary import Normal, Uniform
-from gpusample.distributions.mixture import Mixture
-from gpusample.distributions.spectra import Maxwell, Watt
-from gpusample.distributions.tabular import Tabular
+from gpusample.distributions.composed.mixture import Mixture
+from gpusample.distributions.core.distribution import Distribution
+from gpusample.distributions.custom.discrete import Discrete
+from gpusample.distributions.custom.tabular import Tabular
+from gpusample.distributions.physics.legendre import Legendre
+from gpusample.distributions.physics.maxwell import Maxwell
+from gpusample.distributions.physics.power_law import PowerLaw
+from gpusample.distributions.physics.watt import Watt
+from gpusample.distributions.standard.normal import Normal
+from gpusample.distributions.standard.uniform import Uniform
 
 
 def _mixture(d: Any) -> Distribution:

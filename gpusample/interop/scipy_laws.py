@@ -6,15 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from gpusample.distributions.base import Distribution, Limits
-from gpusample.distributions.density import U_ERROR, from_pdf
-from gpusample.distributions.discrete import Discrete
-from gpusample.distributions.parameters import law
-from gpusample.distributions.truncated import list_integers
-from gpusample.errors import SamplingError, UnsupportedError
-from gpusample.program.draws import Draws
-from gpusample.program.maths import Value, on_host
-from gpusample.program.tape import Expr
+from gpusample.common.errors import SamplingError, UnsupportedError
+from gpusample.distributions.composed.truncated import list_integers
+from gpusample.distributions.core.distribution import Distribution
+from gpusample.distributions.core.hooks import Limits
+from gpusample.distributions.core.parameters import law
+from gpusample.distributions.custom.discrete import Discrete
+from gpusample.distributions.custom.from_pdf import U_ERROR, from_pdf
+from gpusample.program.ir.maths import Value, on_host
+from gpusample.program.ir.tape import Expr
+from gpusample.program.primitives.draws import Draws
 
 _CHECKED_SHARES = np.array([0.001, 0.02, 0.25, 0.5, 0.75, 0.98, 0.999])
 

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusample.arrays import Floats
-from gpusample.errors import SamplingError
+from gpusample.common.arrays import Floats
+from gpusample.common.errors import SamplingError
 from gpusample.numerics.quadrature import Cumulative
 
 DEGREE = 6  # with its two ends, a piece then fills a 64-byte cache line
@@ -67,7 +67,7 @@ def _fit(cdf: Cumulative, low: Floats, high: Floats) -> tuple[Floats, Floats, Fl
 
 
 def fit_inverse(cdf: Cumulative, tolerance: float) -> Inverse:
-    """Split the support until each piece is within half of `tolerance`. Stretches without mass get no piece."""
+    """Split the support until each piece is within half of `tolerance`. Ranges without mass get no piece."""
     starts = np.append(True, cdf.lefts[1:] > cdf.rights[:-1]) | np.isin(cdf.lefts, cdf.breaks)
     low, high = cdf.lefts[starts], cdf.rights[np.roll(starts, -1)]
     kept: list[tuple[Floats, ...]] = []

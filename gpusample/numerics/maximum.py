@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gpusample.arrays import Floats
+from gpusample.common.arrays import Floats
 
 _CLIMBERS, _ROUNDS = 32, 60
 

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from gpusample.arrays import Floats
-from gpusample.errors import SamplingError
-from gpusample.numerics.survey import Density, InfiniteMassError, NoMassError, Survey, invalid_density, survey
+from gpusample.common.arrays import Floats
+from gpusample.common.errors import SamplingError
+from gpusample.numerics.find_mass import Density, FoundMass, InfiniteMassError, NoMassError, find_mass, invalid_density
+from gpusample.storage.pickling import Stored
 
 _DEGREE = 16
 _MOST_PANELS = 400_000
@@ -35,7 +36,7 @@ def clenshaw(z: Any, coefficients: Sequence[Any]) -> Any:
     return z * later - last + coefficients[0]
 
 
-def _heights(density: Density, found: Survey, left: Floats, right: Floats) -> Floats:
+def _heights(density: Density, found: FoundMass, left: Floats, right: Floats) -> Floats:
     """The density at each panel's nodes, corrected for their rounding to floats."""
     width = (right - left)[:, None]
     offsets = width * _NODES
@@ -59,12 +60,12 @@ def _heights(density: Density, found: Survey, left: Floats, right: Floats) -> Fl
     return y
 
 
-class Cumulative:
+class Cumulative(Stored):
     """The normalised integral of a density over [low, high], to within a fraction of `tolerance`."""
 
     def __init__(self, density: Density, low: float, high: float, points: Sequence[float], tolerance: float) -> None:
         with np.errstate(all="ignore"):
-            found = survey(density, low, high, points, tolerance)
+            found = find_mass(density, low, high, points, tolerance)
             left, right, series, error = self._refine(density, found, tolerance)
         integrals = chebyshev.chebint(series, lbnd=-1, axis=1) * ((right - left) / 2)[:, None]
         masses = np.maximum(integrals.sum(axis=1), 0)
@@ -86,7 +87,7 @@ class Cumulative:
             raise _unresolved(f"its integral is uncertain by {self.error:.1e}", tolerance)
 
     @staticmethod
-    def _refine(density: Density, found: Survey, tolerance: float) -> tuple[Floats, Floats, Floats, float]:
+    def _refine(density: Density, found: FoundMass, tolerance: float) -> tuple[Floats, Floats, Floats, float]:
         left, right = found.lefts, found.rights
         kept: list[tuple[Floats, ...]] = []
         tried = 0

@@ -60,7 +60,7 @@ GS_FN void fill_direct(const typename P::Arguments& arguments, const Call& call,
 constexpr int SLOT_BITS = 12, SLOTS = 1 << SLOT_BITS;
 
 // Every pass tries all pending slots and packs the refused ones to the front of the list. Results are
-// stored whether they stand or not, which needs no branch: a later attempt overwrites them.
+// stored whether they are accepted or not, which needs no branch: a later attempt overwrites them.
 template <class P>
 GS_FN void fill_by_rejection(const typename P::Arguments& arguments, const Call& call, int64 begin, int count,
                              typename P::Output* out) {

@@ -1,4 +1,4 @@
-// Order-keeping compaction on a GPU. Each block owns one stretch of rows: gs_count counts its flags, and
+// Order-keeping compaction on a GPU. Each block owns one range of rows: gs_count counts its flags, and
 // gs_scatter adds up the counts of the blocks before it and places its rows by warp ballot and block scan.
 #pragma once
 #include "cuda/warp.h"
@@ -39,8 +39,8 @@ template <class T> GS_FN void copy_row(const uint8* from, uint8* to, int64 bytes
 }
 
 extern "C" __global__ void __launch_bounds__(BLOCK)
-    gs_count(const uint8* flags, int64 rows, int64 stretch, uint64* counts) {
-    const int64 begin = blockIdx.x * stretch, end = lesser(begin + stretch, rows);
+    gs_count(const uint8* flags, int64 rows, int64 length, uint64* counts) {
+    const int64 begin = blockIdx.x * length, end = lesser(begin + length, rows);
     uint64 mine = 0;
     for (int64 row = begin + threadIdx.x; row < end; row += BLOCK) mine += flags[row] != 0;
     const uint64 total = sum_over_block(mine);
@@ -48,14 +48,14 @@ extern "C" __global__ void __launch_bounds__(BLOCK)
 }
 
 extern "C" __global__ void __launch_bounds__(BLOCK)
-    gs_scatter(const uint8* flags, int64 rows, int64 stretch, const uint64* counts, const uint8* in, uint8* out,
+    gs_scatter(const uint8* flags, int64 rows, int64 length, const uint64* counts, const uint8* in, uint8* out,
                int64 bytes) {
     uint64 mine = 0;
     for (uint32 block = threadIdx.x; block < blockIdx.x; block += BLOCK) mine += counts[block];
     int64 placed = sum_over_block(mine);
 
     const uint64 grain = uint64(in) | uint64(out) | bytes;
-    const int64 begin = blockIdx.x * stretch, end = lesser(begin + stretch, rows);
+    const int64 begin = blockIdx.x * length, end = lesser(begin + length, rows);
     for (int64 first = begin; first < end; first += BLOCK) {
         const int64 row = first + threadIdx.x;
         const bool keep = row < end && flags[row];

@@ -62,12 +62,12 @@ GS_FN void fill_direct(const typename P::Arguments& arguments, const Call& call,
 }
 
 // One warp writes `count` samples from `begin` on, the first of them at out[0]. Each lane holds a slot
-// until its attempt stands; the ballot of the lanes that finished deals them the next slots, so none idles.
+// until an attempt is accepted. A ballot then assigns the next slots to the lanes that finished, so none idles.
 template <class P>
 GS_FN void fill_by_rejection(const typename P::Arguments& arguments, const Call& call, int64 begin, uint32 count,
                              typename P::Output* out) {
     uint32 slot = lane(), attempt = 0;
-    for (uint32 dealt = WARP, round = 1; dealt < count + WARP; ++round) {
+    for (uint32 assigned = WARP, round = 1; assigned < count + WARP; ++round) {
         bool done = false;
         if (slot < count) {
             Lanes<typename P::Output> result[P::WIDTH];
@@ -77,19 +77,19 @@ GS_FN void fill_by_rejection(const typename P::Arguments& arguments, const Call&
             }
         }
         const uint32 finished = ballot(done);
-        slot = done ? dealt + rank(finished) : slot;
+        slot = done ? assigned + rank(finished) : slot;
         attempt = done ? 0 : attempt + 1;
-        dealt += __popc(finished);
+        assigned += __popc(finished);
         if (P::CAN_FAIL && round % 256 == 0 && ballot(has_failed(call))) return;
     }
 }
 
 template <class P> GS_FN void fill(const typename P::Arguments& arguments, const Call& call, typename P::Output* out) {
     if constexpr (P::REJECTS) {
-        // Lanes idle only at the end of a stretch, so each warp takes as long a one as it can.
-        const int64 even = (call.count + warps() - 1) / warps(), stretch = lesser<int64>(even, 1 << 30);
-        for (int64 begin = warp() * stretch; begin < call.count; begin += warps() * stretch)
-            fill_by_rejection<P>(arguments, call, begin, lesser(stretch, call.count - begin), out + begin * P::WIDTH);
+        // Lanes idle only at the end of a range, so each warp takes as long a one as it can.
+        const int64 even = (call.count + warps() - 1) / warps(), length = lesser<int64>(even, 1 << 30);
+        for (int64 begin = warp() * length; begin < call.count; begin += warps() * length)
+            fill_by_rejection<P>(arguments, call, begin, lesser(length, call.count - begin), out + begin * P::WIDTH);
     } else {
         fill_direct<P>(arguments, call, out);
     }

@@ -21,7 +21,7 @@ template <class T, int N> struct Point {
     GS_FN const T& operator[](int i) const { return value[i]; }
 };
 
-// One draw: attempts until one stands.
+// One draw: attempts until one is accepted.
 template <class P>
 GS_FN Point<typename P::Output, P::WIDTH> draw(Stream& stream, const typename P::Arguments& arguments) {
     if (stream.count == 0xffffffffu) __trap();  // going on would repeat the stream

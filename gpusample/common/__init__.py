@@ -1,0 +1,1 @@
+"""What every layer uses: array helpers, errors, the catalogue of names."""

@@ -1,0 +1,53 @@
+"""Finds a class or function by its name, and imports its module only then.
+
+Pickles, the command line and NumPy's method names all refer to distributions by name. So does `Distribution`,
+for the subclasses that its own methods return.
+"""
+
+import importlib
+import os
+import re
+from functools import cache
+from typing import Any
+
+
+def _read_public_names() -> dict[str, str]:
+    with open(os.path.join(os.path.dirname(os.path.dirname(__file__)), "__init__.pyi"), encoding="utf-8") as stub:
+        statements = re.findall(r"^from (\S+) import (\([^)]*\)|.*)", stub.read(), re.MULTILINE)
+    return {name: module for module, names in statements for name in re.findall(r" as (\w+)", names)}
+
+
+PUBLIC = _read_public_names()  # the module of each name in `gpusample`
+
+_INNER = {
+    "Affine": "distributions.composed.affine",
+    "Alternatives": "distributions.composed.alternatives",
+    "AtEnergy": "distributions.composed.conditional",
+    "Cumulative": "numerics.quadrature",
+    "FromCdf": "distributions.custom.from_cdf",
+    "FromPdf": "distributions.custom.from_pdf",
+    "FromPpf": "distributions.custom.from_ppf",
+    "Function": "program.functions.function",
+    "GivenCosine": "distributions.physics.rotated",
+    "LegendreSeries": "distributions.physics.legendre",
+    "MarkedContinuum": "distributions.composed.conditional",
+    "RelativeDensity": "distributions.composed.truncated",
+    "ThroughScipy": "interop.scipy_laws",
+    "truncated": "distributions.composed.truncated",
+}
+_MODULES = PUBLIC | {name: f"gpusample.{module}" for name, module in _INNER.items()}
+
+
+def is_listed(kind: type) -> bool:
+    """Whether `find` gives this very class for its name. A user's subclass is not listed."""
+    return _MODULES.get(kind.__qualname__) == kind.__module__
+
+
+def is_known(name: str) -> bool:
+    return name in _MODULES
+
+
+@cache
+def find(name: str) -> Any:
+    """The class or function of that name."""
+    return getattr(importlib.import_module(_MODULES[name]), name)

@@ -1,0 +1,1 @@
+"""Distributions made from the user's own functions and tables."""

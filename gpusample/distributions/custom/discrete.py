@@ -1,0 +1,111 @@
+"""A weighted choice from one list of weights."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpusample.common.arrays import Floats
+from gpusample.common.errors import EmptyRangeError
+from gpusample.distributions.core.distribution import Distribution
+from gpusample.distributions.core.hooks import Limits
+from gpusample.distributions.custom.categorical import Categorical
+from gpusample.distributions.custom.weights import checked_values, normalise
+from gpusample.program.ir.code import F64, I64, Table
+from gpusample.program.ir.maths import Value, where
+from gpusample.program.ir.tape import Expr
+from gpusample.program.primitives.alias import Alias
+from gpusample.program.primitives.draws import Draws
+from gpusample.program.primitives.search import Search
+
+
+class Discrete(Distribution):
+    """`values[i]`, or i itself, with probability proportional to `weights[i]`, from an alias table.
+
+    Integer values give int64 samples. With a row of weights for each sample, this makes a `Categorical`.
+    """
+
+    probabilities: Floats
+    values: NDArray[Any] | None
+    discrete = True
+
+    def __new__(cls, weights: Any = None, values: Any = None) -> Any:
+        if isinstance(weights, range) or getattr(weights, "ndim", None) == 1 or np.ndim(weights) < 2:
+            return super().__new__(cls)
+        if np.shape(weights)[-1] == 1:
+            raise ValueError(f"weights has shape {np.shape(weights)}: one outcome for each sample. Flatten it.")
+        return Categorical(weights, values)
+
+    def __init__(self, weights: Any, values: Any = None) -> None:
+        probabilities, integral = normalise("weights", weights)
+        outcomes = None if values is None else checked_values(values, len(probabilities))
+        integer = outcomes is None or outcomes.dtype.kind == "i"
+        vars(self).update(probabilities=probabilities, values=outcomes, integral=integral, integer=integer)
+
+    def _all_values(self) -> NDArray[Any]:
+        return np.arange(len(self.probabilities)) if self.values is None else self.values
+
+    @cached_property
+    def _alias(self) -> Alias:
+        return Alias(self.probabilities)
+
+    @cached_property
+    def _steps(self) -> tuple[Search, Search, Table]:
+        """Searches by value and by probability, over rows of a distinct value, its probability and its CDF."""
+        possible = self.probabilities > 0
+        values, which = np.unique(self._all_values()[possible].astype(np.float64), return_inverse=True)
+        masses = np.bincount(which, self.probabilities[possible])
+        reached = np.cumsum(masses)
+        return (
+            Search(values),
+            Search(np.append(0, reached[:-1])),
+            Table(np.column_stack([values, masses, reached]), F64),
+        )
+
+    def draw(self, random: Draws) -> Value:
+        number = self._alias.pick(random)
+        if self.values is None:
+            return number
+        if (type := I64 if self.integer else random.real) not in self._value_tables:
+            self._value_tables[type] = Table(self.values, type)
+        return random.tape.row(self._value_tables[type], number)[0]
+
+    @cached_property
+    def _value_tables(self) -> dict[str, Table]:
+        return {}
+
+    def affine(self, scale: Any = 1, shift: Any = 0) -> Distribution:
+        law = super().affine(scale, shift)
+        if law.batch_shape:
+            return law
+        return Discrete(self.probabilities, self._all_values() * scale + shift).evolve(integral=self.integral)
+
+    @cached_property
+    def _ends(self) -> Limits:
+        possible = self._all_values()[self.probabilities > 0]
+        return float(possible.min()), float(possible.max())
+
+    def limits(self) -> Limits:
+        return self._ends
+
+    def density(self, x: Expr) -> Value:
+        value, mass, _ = x.tape.row(self._steps[2], self._steps[0].locate(x))
+        return where(x == value, mass, 0)
+
+    def cumulative(self, x: Expr) -> Value:
+        return x.tape.row(self._steps[2], self._steps[0].locate(x))[2]
+
+    def quantile(self, u: Expr) -> Value:
+        return u.tape.row(self._steps[2], self._steps[1].locate(u, strictly=True))[0]
+
+    def expectation(self) -> Value:
+        return float(np.sum(self.probabilities * self._all_values()))
+
+    def restrict(self, low: float, high: float) -> Distribution:
+        values = self._all_values()
+        inside = (values >= low) & (values <= high) & (self.probabilities > 0)
+        if not inside.any():
+            raise EmptyRangeError(f"No value with any weight lies in [{low}, {high}]. Widen it.")
+        part = Discrete(self.probabilities[inside], values[inside])
+        return part.evolve(integral=self.integral * part.integral)

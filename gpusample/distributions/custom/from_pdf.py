@@ -1,0 +1,126 @@
+"""`from_pdf`: any density, integrated and inverted once on the host."""
+
+import math
+import warnings
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, Protocol
+
+import numpy as np
+
+from gpusample.common.arrays import Floats, column, require
+from gpusample.distributions.core.distribution import Distribution
+from gpusample.distributions.core.hooks import Limits
+from gpusample.distributions.core.parameters import interval
+from gpusample.distributions.custom.piecewise import Piecewise
+from gpusample.numerics.inverse import fit_inverse
+from gpusample.numerics.quadrature import Cumulative, clenshaw, signed_integral
+from gpusample.program.functions.function import Function, FunctionLike, probe_points
+from gpusample.program.ir.code import F64, Table
+from gpusample.program.ir.maths import Value, clamp, greater, is_finite, polynomial, where
+from gpusample.program.ir.tape import Expr
+from gpusample.program.primitives.search import Search
+
+U_ERROR = 1e-10
+
+
+class Profile(Protocol):
+    """An unnormalised density."""
+
+    def __call__(self, x: Value, /) -> Value: ...
+
+    def explore(self, x: Floats, /) -> Floats: ...
+
+
+class FromPdf(Piecewise):
+    """A density sampled through polynomial pieces of its inverse CDF. See `from_pdf`."""
+
+    profile: Profile
+    domain: tuple[float, float]
+    points: tuple[float, ...]
+    tolerance: float
+    quadrature: Cumulative
+    u_error: float  # the largest |cdf(x) - u| that was measured, before x is rounded to a float
+    rounding_error: float  # the most probability between two neighbouring floats
+
+    def __init__(
+        self, profile: Profile, domain: tuple[float, float], points: Sequence[float], tolerance: float
+    ) -> None:
+        quadrature = Cumulative(profile.explore, *domain, points, tolerance)
+        inverse = fit_inverse(quadrature, tolerance)
+        vars(self).update(
+            profile=profile,
+            domain=domain,
+            points=tuple(points),
+            tolerance=tolerance,
+            quadrature=quadrature,
+            integral=quadrature.integral,
+            lows=inverse.lows,
+            highs=inverse.highs,
+            masses=inverse.masses / math.fsum(inverse.masses),
+            forms=inverse.coefficients,
+            u_error=inverse.error + quadrature.error,
+            rounding_error=quadrature.coarseness,
+        )
+
+    def place(self, low: Expr, top: Expr, form: list[Expr], t: Expr) -> Value:
+        return polynomial(t, [low, *form])
+
+    def limits(self) -> Limits:
+        return self.domain
+
+    def density(self, x: Value) -> Value:
+        height = self.profile(x)
+        # Beyond its mass a formula may be 0 * inf.
+        trusted = is_finite(height) | ((x >= self.lows[0]) & (x <= self.highs[-1]))
+        return where(trusted, greater(0, height), 0) / self.quadrature.integral
+
+    @cached_property
+    def _panels(self) -> tuple[Search, Table]:
+        q = self.quadrature
+        return Search(q.lefts), Table(np.column_stack([q.lefts, q.rights, q.starts[:-1], q.series.T]), F64)
+
+    def cumulative(self, x: Expr) -> Value:
+        search, table = self._panels
+        left, right, start, *series = x.tape.row(table, search.locate(x))
+        return start + clenshaw(clamp((x - left) / (right - left), 0, 1) * 2 - 1, series)
+
+    @cached_property
+    def _mean(self) -> float:
+        centre = float(self.ppf(0.5))
+        moment = signed_integral(lambda x: (x - centre) * self.profile.explore(x), *self.domain, [*self.points, centre])
+        return centre + moment / self.quadrature.integral
+
+    def expectation(self) -> Value:
+        return self._mean
+
+    def restrict(self, low: float, high: float) -> Distribution:
+        low, high = max(low, self.domain[0]), min(high, self.domain[1])
+        part = FromPdf(self.profile, (low, high), [p for p in self.points if low < p < high], self.tolerance)
+        return part.evolve(integral=self.integral * (part.integral / self.quadrature.integral))
+
+    def __repr__(self) -> str:
+        return f"from_pdf({self.profile!r}, {self.domain})"
+
+
+def from_pdf(pdf: FunctionLike, domain: Any, points: Any = (), *, u_error: float = U_ERROR) -> FromPdf:
+    """The law with density proportional to `pdf`, a formula in x or a function, on `domain` = (low, high).
+
+    The ends may be infinite. `pdf` is called only now, so it need not be traceable. The result's `u_error`
+    is the largest |cdf(ppf(u)) - u| that was measured, and is at most the one asked for.
+
+    The search for mass can miss a peak narrower than 1/8000 of a finite domain and 1/64 of its distance from
+    0 and from the ends. List such peaks in `points`.
+    """
+    low, high = interval("domain", domain)
+    marks = column("points", np.ravel(points)) if np.size(points) else np.empty(0)
+    require((marks >= low) & (marks <= high), "points", marks, f"within the domain ({low}, {high})")
+    require(1e-13 <= u_error <= 1e-3, "u_error", u_error, "from 1e-13 to 1e-3")
+    law = FromPdf(Function("pdf", pdf, [probe_points(low, high)]), (low, high), marks.tolist(), u_error)
+    if law.rounding_error > 2 * u_error:
+        warnings.warn(
+            f"This density has up to {law.rounding_error:.1e} of its mass between two neighbouring float64 values, so "
+            f"rounding x adds more than u_error={u_error:g}. Shift the variable so that its pole or peak is at 0.",
+            stacklevel=2,
+        )
+    return law

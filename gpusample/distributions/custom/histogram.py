@@ -1,0 +1,23 @@
+"""A density that is flat within each bin."""
+
+from typing import Any
+
+import numpy as np
+
+from gpusample.distributions.custom.tabular import Tabular, ascending
+from gpusample.distributions.custom.weights import normalise
+
+
+class Histogram(Tabular):
+    """Flat within each bin. Say whether the bins hold `mass` (counts, probabilities) or `density` (per unit x)."""
+
+    def __init__(self, edges: Any, *, mass: Any = None, density: Any = None) -> None:
+        if (mass is None) == (density is None):
+            raise TypeError("Give either mass= (the amount in each bin) or density= (the amount per unit x), not both.")
+        x = ascending("edges", edges, strictly=True)
+        name, given = ("density", density) if mass is None else ("mass", mass)
+        shares, total = normalise(name, given)
+        if len(shares) != len(x) - 1:
+            raise ValueError(f"{name} has {len(shares)} values, so edges needs {len(shares) + 1}, but it has {len(x)}.")
+        super().__init__(x, shares if mass is None else shares / np.diff(x), "histogram")
+        vars(self)["integral"] = total * self.integral if mass is None else total

@@ -1,0 +1,56 @@
+"""Points that are uniform in a box."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from gpusample.authoring import (
+    Constraint,
+    Distribution,
+    Draws,
+    Limits,
+    Parameter,
+    Value,
+    coordinates,
+    finite,
+    is_finite,
+    law,
+)
+from gpusample.common.arrays import Shape
+from gpusample.distributions.physics.vectors import stacked
+from gpusample.distributions.standard.uniform import uniform_between
+
+
+@law
+class Box(Distribution):
+    """A point uniform between the corners `low` and `high`, in as many dimensions as they have."""
+
+    low: Parameter = finite(length=0)
+    high: Parameter = finite(length=0)
+
+    def __post_init__(self) -> None:
+        if np.shape(self.low)[-1:] != np.shape(self.high)[-1:]:
+            raise ValueError(f"low has shape {np.shape(self.low)} and high {np.shape(self.high)}. Give corners alike.")
+        super().__post_init__()
+
+    @property
+    def event_shape(self) -> Shape:  # type: ignore[override]
+        return (len(coordinates(self.low)),)
+
+    def constraints(self) -> Iterator[Constraint]:
+        for low, high in self.box():
+            yield (high >= low) & is_finite(high - low), "high", "at least low in every coordinate"
+
+    def box(self) -> list[Limits]:
+        return list(zip(coordinates(self.low), coordinates(self.high), strict=True))
+
+    def draw(self, random: Draws) -> Value:
+        return [uniform_between(random, low, high) for low, high in self.box()]
+
+    def density(self, x: Any) -> Value:
+        return 1 / math.prod(high - low for low, high in self.box())
+
+    def expectation(self) -> Value:
+        return stacked([low / 2 + high / 2 for low, high in self.box()])

@@ -1,0 +1,27 @@
+"""Points that are uniform in a cylinder."""
+
+import math
+from typing import Any
+
+from gpusample.authoring import Draws, Parameter, Value, finite, law, non_negative, positive
+from gpusample.distributions.physics.round import Round
+
+
+@law
+class Cylinder(Round):
+    """A point (x, y, z) uniform in a cylinder along z whose middle is `center`, or in a tube outside `inner`."""
+
+    radius: Parameter = positive(1.0)
+    height: Parameter = non_negative(1.0)
+    center: Parameter = finite((0.0, 0.0, 0.0), length=3)
+    inner: Parameter = non_negative(0.0)
+    event_shape = (3,)
+
+    def reaches(self) -> list[Value]:
+        return [self.radius, self.radius, self.height / 2]
+
+    def draw(self, random: Draws) -> Value:
+        return self.placed([*self.in_ring(random), self.height * (random.uniform() - 0.5)])
+
+    def density(self, x: Any) -> Value:
+        return self.flat_within(x[:2], math.pi * (self.radius**2 - self.inner**2) * self.height)

@@ -1,0 +1,23 @@
+"""Points that are uniform in a disc."""
+
+import math
+from typing import Any
+
+from gpusample.authoring import Draws, Parameter, Value, finite, law, non_negative, positive
+from gpusample.distributions.physics.round import Round
+
+
+@law
+class Disc(Round):
+    """A point (x, y) uniform in a disc, or in the ring from `inner` to `radius`."""
+
+    radius: Parameter = positive(1.0)
+    center: Parameter = finite((0.0, 0.0), length=2)
+    inner: Parameter = non_negative(0.0)
+    event_shape = (2,)
+
+    def draw(self, random: Draws) -> Value:
+        return self.placed(self.in_ring(random))
+
+    def density(self, x: Any) -> Value:
+        return self.flat_within(x, math.pi * (self.radius**2 - self.inner**2))

@@ -1,0 +1,58 @@
+"""The evaporation spectrum."""
+
+import math
+
+from gpusample.authoring import (
+    Distribution,
+    Draws,
+    Expr,
+    Limits,
+    Parameter,
+    Value,
+    excess_log,
+    expm1,
+    law,
+    log,
+    log1p,
+    parameter,
+    positive,
+    scipy_special,
+    within,
+)
+
+
+def _two_stage_share(y: Value) -> Value:
+    """1 - (1 + y) exp(-y), the mass of x exp(-x) below y, without cancellation."""
+    return excess_log(expm1(-y))
+
+
+@law
+class Evaporation(Distribution):
+    """p(E) ~ E exp(-E / theta) on [0, high]. Both are energies; `high` is the incident one less the restriction."""
+
+    theta: Parameter = positive()
+    high: Parameter = parameter(lambda x: x > 0, "positive", math.inf)
+
+    def draw(self, random: Draws) -> Value:
+        # The sum of two exponentials. Under a low limit each is cut off too, so at least half the sums are kept.
+        y = self.high / self.theta
+
+        def cut_off() -> Value:
+            return -log1p(expm1(-y) * random.uniform()) - log1p(expm1(-y) * random.uniform())
+
+        x = random.branch(random.real, y < 4, cut_off, lambda: random.exponential() + random.exponential())
+        random.accept(x <= y)
+        return within(self.theta * x, 0, self.high)
+
+    def limits(self) -> Limits:
+        return 0.0, self.high
+
+    def log_density(self, x: Value) -> Value:
+        return log(x / self.theta) - x / self.theta - log(self.theta * _two_stage_share(self.high / self.theta))
+
+    def cumulative(self, x: Expr) -> Value:
+        return _two_stage_share(x / self.theta) / _two_stage_share(self.high / self.theta)
+
+    def expectation(self) -> Value:
+        y = self.high / self.theta
+        return 2 * self.theta * scipy_special("gammainc", 3.0, y) / _two_stage_share(y)

@@ -1,0 +1,39 @@
+"""What the disc, the cylinder and the sphere share."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from gpusample.authoring import Constraint, Distribution, Draws, Limits, Value, coordinates, sqrt, where
+from gpusample.distributions.physics.vectors import square_length, stacked
+
+
+class Round(Distribution):
+    """A shape about `center` with a `radius`, hollow within `inner`."""
+
+    radius: Any
+    inner: Any
+    center: Any
+
+    def constraints(self) -> Iterator[Constraint]:
+        yield self.inner <= self.radius, "inner", "at most radius"
+
+    def reaches(self) -> list[Value]:
+        return [self.radius] * self.event_shape[0]
+
+    def box(self) -> list[Limits]:
+        return [(x - reach, x + reach) for x, reach in zip(coordinates(self.center), self.reaches(), strict=True)]
+
+    def expectation(self) -> Value:
+        return stacked(coordinates(self.center))
+
+    def placed(self, offsets: Sequence[Value]) -> list[Value]:
+        return [x + offset for x, offset in zip(self.center, offsets, strict=True)]
+
+    def in_ring(self, random: Draws) -> list[Value]:
+        hole = (self.inner / self.radius) ** 2
+        distance = self.radius * sqrt(hole + (1 - hole) * random.uniform())
+        return [distance * side for side in random.circle()]
+
+    def flat_within(self, x: Sequence[Value], size: Value) -> Value:
+        distance = sqrt(square_length([a - b for a, b in zip(x, self.center, strict=False)]))
+        return where((distance >= self.inner) & (distance <= self.radius), 1 / size, 0.0)

@@ -1,0 +1,1 @@
+"""The named distributions of statistics, one to a file."""

@@ -1,0 +1,80 @@
+"""The binomial distribution."""
+
+from gpusample.authoring import (
+    I64,
+    Draws,
+    Expr,
+    Limits,
+    Parameter,
+    Value,
+    between,
+    exp,
+    floor,
+    law,
+    lesser,
+    log1p,
+    sqrt,
+    where,
+)
+from gpusample.distributions.standard.counting import (
+    SEARCH_BELOW,
+    Counting,
+    as_count,
+    as_float,
+    count_up_to,
+    poisson_log_probability,
+    scipy_stats,
+    search_from_zero,
+    transformed_rejection,
+)
+
+
+def _binomial_log_weight(n: Value, p: Value, deviation: Value, k: Value) -> Value:
+    """log P(k) up to a term without k: successes and failures are Poisson counts, given their sum."""
+    return poisson_log_probability(n * p, deviation, k) + poisson_log_probability(n * (1 - p), -deviation, n - k)
+
+
+@law
+class Binomial(Counting):
+    """The number of successes in `n` trials of probability `p`."""
+
+    n: Parameter = count_up_to(2**63 - 1)
+    p: Parameter = between(0, 1)
+
+    def draw(self, random: Draws) -> Value:
+        n, p = as_float(self.n), lesser(self.p, 1 - self.p)
+        mean = n * p
+
+        def large() -> Value:
+            base, spread = floor(mean), sqrt(mean * (1 - p))
+            b, part = 1.15 + 2.53 * spread, mean - base
+            hat = (-0.0873 + 0.0248 * b + 0.01 * p, b, (2.83 + 5.1 / b) * spread, 0.92 - 4.2 / b)
+
+            def weight(offset: Value) -> Value:
+                return _binomial_log_weight(n, p, offset - part, base + offset)
+
+            return as_count(random, base) + transformed_rejection(
+                random, hat, part + 0.5, (-base, n - base), lambda offset: weight(offset) - weight(floor(part + p))
+            )
+
+        def small() -> Value:
+            return search_from_zero(random, exp(n * log1p(-p)), lambda k: (n - k) / (k + 1) * (p / (1 - p)))
+
+        rarer = random.branch(I64, mean >= SEARCH_BELOW, large, small)
+        return where(self.p > 0.5, self.n - rarer, rarer)
+
+    def limits(self) -> Limits:
+        return 0.0, as_float(self.n)
+
+    def log_density(self, x: Value) -> Value:
+        n = as_float(self.n)
+        return _binomial_log_weight(n, self.p, x - n * self.p, x) - poisson_log_probability(n, 0 * n, n)
+
+    def cumulative(self, x: Expr) -> Value:
+        return scipy_stats("binom", "cdf", x, self.n, self.p)
+
+    def quantile(self, u: Expr) -> Value:
+        return scipy_stats("binom", "ppf", u, self.n, self.p)
+
+    def expectation(self) -> Value:
+        return self.n * self.p

@@ -1,0 +1,32 @@
+"""The chi-square distribution."""
+
+from gpusample.authoring import HALF_LINE, Distribution, Draws, Expr, Limits, Parameter, Value, law, positive
+from gpusample.distributions.standard.gamma import Gamma
+
+
+@law
+class ChiSquare(Distribution):
+    """The sum of `df` squared standard normals: a gamma law with shape df / 2 and scale 2."""
+
+    df: Parameter = positive()
+
+    def _gamma(self) -> Gamma:
+        return Gamma(1.0, 2.0).evolve(shape=self.df / 2)
+
+    def draw(self, random: Draws) -> Value:
+        return self._gamma().draw(random)
+
+    def limits(self) -> Limits:
+        return HALF_LINE
+
+    def log_density(self, x: Value) -> Value:
+        return self._gamma().log_density(x)
+
+    def cumulative(self, x: Expr) -> Value:
+        return self._gamma().cumulative(x)
+
+    def quantile(self, u: Expr) -> Value:
+        return self._gamma().quantile(u)
+
+    def expectation(self) -> Value:
+        return self.df

@@ -1,0 +1,74 @@
+"""The hypergeometric distribution."""
+
+from collections.abc import Iterator
+
+from gpusample.authoring import (
+    Constraint,
+    Draws,
+    Limits,
+    Parameter,
+    Value,
+    floor,
+    greater,
+    law,
+    lesser,
+    log,
+    sqrt,
+    where,
+)
+from gpusample.distributions.standard.counting import Counting, as_count, as_float, count_up_to, poisson_log_probability
+
+
+def _table_log_weight(good: Value, drawn: Value, total: Value, k: Value) -> Value:
+    """The hypergeometric log P(k) up to a term without k, from the four cells of its two-by-two table."""
+    bad, left, share = total - good, total - drawn, 1 / greater(total, 1.0)
+    deviation = k - good * drawn * share
+    cells = (
+        (good, drawn, 1, k),
+        (good, left, -1, good - k),
+        (bad, drawn, -1, drawn - k),
+        (bad, left, 1, bad - drawn + k),
+    )
+    return sum(poisson_log_probability(a * b * share, sign * deviation, count) for a, b, sign, count in cells)
+
+
+@law
+class Hypergeometric(Counting):
+    """The number of good items among `nsample` drawn without replacement, by Stadlober's ratio of uniforms."""
+
+    ngood: Parameter = count_up_to(10**15)
+    nbad: Parameter = count_up_to(10**15)
+    nsample: Parameter = count_up_to(2 * 10**15)
+
+    def constraints(self) -> Iterator[Constraint]:
+        yield self.nsample <= self.ngood + self.nbad, "nsample", "at most ngood + nbad"
+
+    def _sizes(self) -> tuple[Value, Value, Value]:
+        return as_float(self.ngood), as_float(self.nsample), as_float(self.ngood + self.nbad)
+
+    def draw(self, random: Draws) -> Value:
+        good, drawn, total = self._sizes()
+        rare, few = lesser(good, total - good), lesser(drawn, total - drawn)  # the hat is for these
+        share = rare / greater(total, 1.0)
+        variance = few * share * (1 - share) * (total - few) / greater(total - 1, 1.0)
+        width = 1.7155277699214135 * sqrt(variance + 0.5) + 0.8989161620588988
+        u = random.uniform()
+        k = floor(few * share + 0.5 + width * (random.uniform() - 0.5) / u)
+        top = _table_log_weight(rare, few, total, floor((few + 1) * (rare + 1) / (total + 2)))
+        possible = (k >= 0) & (k <= lesser(rare, few))
+        random.accept(possible & (2 * log(u) <= _table_log_weight(rare, few, total, k) - top))
+        k = where(good > rare, few - k, k)
+        return as_count(random, where(drawn > few, good - k, k))
+
+    def limits(self) -> Limits:
+        good, drawn, total = self._sizes()
+        return greater(drawn - (total - good), 0.0), lesser(good, drawn)
+
+    def log_density(self, x: Value) -> Value:
+        good, drawn, total = self._sizes()
+        margins = sum(poisson_log_probability(n, 0 * n, n) for n in (good, total - good, drawn, total - drawn))
+        return _table_log_weight(good, drawn, total, x) - margins + poisson_log_probability(total, 0 * total, total)
+
+    def expectation(self) -> Value:
+        good, drawn, total = self._sizes()
+        return good * drawn / greater(total, 1.0)

@@ -1,0 +1,97 @@
+"""The multivariate normal distribution."""
+
+import math
+import warnings
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from gpusample.authoring import U32, Distribution, Draws, Table, Value, fma, lacks, where
+from gpusample.common.arrays import Floats, asnumpy, column, numbers, require
+from gpusample.common.errors import UnsupportedError
+
+MAX_DIMENSIONS = 100
+
+
+def require_few_dimensions(name: str, count: int) -> None:
+    if count > MAX_DIMENSIONS:
+        raise UnsupportedError(
+            f"{name} has {count} dimensions; the limit is {MAX_DIMENSIONS}. Draw an (n, {count}) array of standard "
+            "normal or gamma variates, and transform its rows."
+        )
+
+
+def _cholesky(cov: Floats, tolerance: float) -> tuple[Floats, float]:
+    """A factor F with F F^T = cov, for a singular matrix too, and the largest correlation that it fails to match.
+
+    Pivoted, and in elementwise operations, so that it is the same on every machine.
+    """
+    scales = np.sqrt(abs(np.diag(cov)))
+    scales = np.where(scales > 0, scales, scales.max() or 1.0)
+    rest, factor = cov / np.outer(scales, scales), np.zeros_like(cov)
+    for step in range(len(cov)):
+        pivot = np.argmax(np.diag(rest))
+        if rest[pivot, pivot] <= min(tolerance, 1e-14):
+            break
+        factor[:, step] = rest[:, pivot] / math.sqrt(rest[pivot, pivot])
+        rest = rest - np.outer(factor[:, step], factor[:, step])
+        misfit = float(abs(rest[pivot]).max())
+        if misfit <= tolerance:
+            rest[pivot], rest[:, pivot] = 0, 0
+    return factor * scales[:, None], float(abs(rest).max())
+
+
+class MultivariateNormal(Distribution):
+    """The normal law with vector `mean` and covariance matrix `cov`, which may be singular."""
+
+    centre: Floats
+    factor: Floats
+
+    def __init__(self, mean: Any, cov: Any, *, check_valid: str = "raise", tol: float = 1e-8) -> None:
+        centre = column("mean", mean)
+        require_few_dimensions("mean", len(centre))
+        matrix = asnumpy(numbers("cov", cov)).astype(np.float64)
+        if matrix.shape != centre.shape * 2:
+            raise ValueError(f"cov has shape {matrix.shape}, but for this mean it must be {centre.shape * 2}.")
+        require(np.isfinite(matrix), "cov", matrix, "finite")
+        require(check_valid in ("warn", "raise", "ignore"), "check_valid", check_valid, "'warn', 'raise' or 'ignore'")
+        factor, misfit = _cholesky(matrix, tol)
+        if misfit > tol and check_valid != "ignore":
+            message = f"cov is not symmetric positive-semidefinite: a correlation is off by {misfit:.2g}. Correct it."
+            if check_valid == "raise":
+                raise ValueError(message)
+            warnings.warn(message, RuntimeWarning, stacklevel=3)
+        vars(self).update(centre=centre, factor=factor, event_shape=centre.shape)
+
+    def draw(self, random: Draws) -> Value:
+        # A loop over the factor's columns keeps the code short. A draw's counter is fixed when it is traced,
+        # so all the normals are drawn first, and each turn picks its own.
+        tape, real = random.tape, random.real
+        normals = [random.normal() for _ in self.centre]
+        totals = [tape.variable(value, real) for value in self.centre]
+        columns, turns = Table(self.factor.T, real), tape.variable(0, U32)
+
+        def add_column() -> Any:
+            turn = turns.get()
+            normal = reduce(lambda chosen, i: where(turn == i, normals[i], chosen), range(1, len(normals)), normals[0])
+            for total, weight in zip(totals, tape.row(columns, turn), strict=True):
+                total.set(fma(weight, normal, total.get()))
+            turns.set(turn + 1)
+            return turn == len(normals) - 1
+
+        tape.repeat(add_column)
+        return [total.get() for total in totals]
+
+    def log_density(self, x: Any) -> Value:
+        sign, log_size = np.linalg.slogdet(self.factor)
+        if not sign:
+            raise lacks(self, "density, as its covariance is singular")
+        offsets = [value - centre for value, centre in zip(x, self.centre, strict=True)]
+        whitened = [
+            sum(w * offset for w, offset in zip(row, offsets, strict=True)) for row in np.linalg.inv(self.factor)
+        ]
+        return -0.5 * sum(z * z for z in whitened) - (log_size + len(x) / 2 * math.log(math.tau))
+
+    def expectation(self) -> Value:
+        return self.centre

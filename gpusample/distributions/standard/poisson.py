@@ -1,0 +1,68 @@
+"""The Poisson distribution."""
+
+import math
+
+from gpusample.authoring import (
+    HALF_LINE,
+    I64,
+    Draws,
+    Expr,
+    Limits,
+    Parameter,
+    Value,
+    between,
+    exp,
+    floor,
+    law,
+    scipy_special,
+    sqrt,
+)
+from gpusample.distributions.standard.counting import (
+    SEARCH_BELOW,
+    Counting,
+    as_count,
+    poisson_log_probability,
+    scipy_stats,
+    search_from_zero,
+    transformed_rejection,
+)
+
+
+@law
+class Poisson(Counting):
+    """The number of events when `lam` are expected."""
+
+    lam: Parameter = between(0, 9.2e18, 1.0)
+
+    def draw(self, random: Draws) -> Value:
+        lam = self.lam
+
+        def large() -> Value:
+            base, b = floor(lam), 0.931 + 2.53 * sqrt(lam)
+            hat = (-0.059 + 0.02483 * b, b, 1.1239 + 1.1328 / (b - 3.4), 0.9277 - 3.6224 / (b - 2))
+            return as_count(random, base) + transformed_rejection(
+                random,
+                hat,
+                lam - base + 0.43,
+                (-base, math.inf),
+                lambda offset: poisson_log_probability(lam, offset - (lam - base), base + offset),
+            )
+
+        return random.branch(
+            I64, lam >= SEARCH_BELOW, large, lambda: search_from_zero(random, exp(-lam), lambda k: lam / (k + 1))
+        )
+
+    def limits(self) -> Limits:
+        return HALF_LINE
+
+    def log_density(self, x: Value) -> Value:
+        return poisson_log_probability(self.lam, x - self.lam, x)
+
+    def cumulative(self, x: Expr) -> Value:
+        return scipy_special("pdtr", x, self.lam)
+
+    def quantile(self, u: Expr) -> Value:
+        return scipy_stats("poisson", "ppf", u, self.lam)
+
+    def expectation(self) -> Value:
+        return self.lam

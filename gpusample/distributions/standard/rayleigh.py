@@ -1,0 +1,25 @@
+"""The Rayleigh distribution."""
+
+import math
+
+from gpusample.authoring import Parameter, Value, law, log, non_negative, sqrt
+from gpusample.distributions.standard.hazard import Hazard
+
+
+@law
+class Rayleigh(Hazard):
+    """p(x) ~ x exp(-x^2 / (2 scale^2)), x > 0."""
+
+    scale: Parameter = non_negative(1.0)
+
+    def hazard(self, x: Value) -> Value:
+        return (x / self.scale) ** 2 / 2
+
+    def from_hazard(self, h: Value) -> Value:
+        return self.scale * sqrt(2 * h)
+
+    def log_density(self, x: Value) -> Value:
+        return log(x) - 2 * log(self.scale) - self.hazard(x)
+
+    def expectation(self) -> Value:
+        return self.scale * math.sqrt(math.pi / 2)

@@ -1,0 +1,23 @@
+"""The Weibull distribution."""
+
+from gpusample.authoring import Parameter, Value, exp, law, lgamma, log, non_negative, times_log, where
+from gpusample.distributions.standard.hazard import Hazard
+
+
+@law
+class Weibull(Hazard):
+    """The law with CDF 1 - exp(-x^a), x > 0. As in NumPy, a = 0 gives 0."""
+
+    a: Parameter = non_negative()
+
+    def hazard(self, x: Value) -> Value:
+        return exp(self.a * log(x))
+
+    def from_hazard(self, h: Value) -> Value:
+        return where(self.a == 0, 0, exp(log(h) / self.a))
+
+    def log_density(self, x: Value) -> Value:
+        return log(self.a) + times_log(self.a - 1, x) - self.hazard(x)
+
+    def expectation(self) -> Value:
+        return exp(lgamma(1 + 1 / self.a))

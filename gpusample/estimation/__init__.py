@@ -1,0 +1,1 @@
+"""The parts of averages, integrals and histograms that need no generator."""

@@ -1,0 +1,41 @@
+"""The program that gives one term of an average or of an integral."""
+
+from gpusample.distributions.core.distribution import Distribution
+from gpusample.distributions.core.tracing import density_at_sample, has_log_density
+from gpusample.program.functions.expression import compute, divided_by_exp
+from gpusample.program.functions.function import Function, FunctionLike
+from gpusample.program.ir.code import F64, Program
+from gpusample.program.ir.maths import Value, is_finite, where
+from gpusample.program.ir.tape import Expr
+from gpusample.program.primitives.draws import Draws
+from gpusample.program.primitives.sampler import pilot_samples, trace
+
+
+def as_integrand(f: FunctionLike | Function, law: Distribution) -> Function:
+    return f if isinstance(f, Function) else Function("f", f, list(pilot_samples(law.sample_from, 23).T))
+
+
+def term_program(f: Function, law: Distribution, real: str, weighted: bool) -> Program:
+    def plain(random: Draws, point: list[Expr]) -> Value:
+        term, name = f(*point), f.describe()
+        if weighted:
+            term, name = where(term == 0, 0, term / density_at_sample(law, point)), name + " / pdf"
+        random.check(
+            is_finite(term), name + " = {}, but it must be finite. Correct it, or truncate dist.", *point[:12], term
+        )
+        return term
+
+    def draw(random: Draws) -> list[Expr]:
+        point = law.sample_from(random)
+        # Where f and the density are both exponentials, one exp of the difference gives their quotient.
+        quotient = (
+            divided_by_exp(f.expression, len(point)) if weighted and f.expression and has_log_density(law) else None
+        )
+        if quotient is None:
+            return [plain(random, point)]
+        term = random.tape.variable(compute(quotient, [*point, density_at_sample(law, point, logarithm=True)]), F64)
+        with random.tape.when(~is_finite(term.get()), rare=True):
+            term.set(plain(random, point))
+        return [term.get()]
+
+    return trace(draw, real)

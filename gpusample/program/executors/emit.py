@@ -1,0 +1,180 @@
+"""Code as C++, in the terms of kernels/. Nothing that a user wrote reaches the text."""
+
+from collections.abc import Callable
+
+from gpusample.program.executors.schedule import called_apart, first_blocks, step_order
+from gpusample.program.ir.code import BOOL, F32, F64, I64, U32, U64, VOID, Code, Instruction
+
+SCALARS = {BOOL: "uint8", U32: "uint32", I64: "int64", U64: "uint64", F32: "float", F64: "double"}
+
+# Any other operation is a call of the function with its name. {0}, {1} are operands, and {d} the detail.
+_SPELLINGS = {
+    "add": "{0} + {1}",
+    "subtract": "{0} - {1}",
+    "multiply": "{0} * {1}",
+    "divide": "{0} / {1}",
+    "floor_divide": "{0} / {1}",
+    "remainder": "{0} % {1}",
+    "negative": "-{0}",
+    "absolute": "abs({0})",
+    "greater_of": "greater({0}, {1})",
+    "less": "{0} < {1}",
+    "less_equal": "{0} <= {1}",
+    "greater": "{0} > {1}",
+    "greater_equal": "{0} >= {1}",
+    "equal": "{0} == {1}",
+    "not_equal": "{0} != {1}",
+    "bitwise_and": "{0} & {1}",
+    "bitwise_or": "{0} | {1}",
+    "bitwise_xor": "{0} ^ {1}",
+    "invert": "~{0}",
+    "left_shift": "{0} << {d}",
+    "right_shift": "{0} >> {d}",
+    "convert": "to_{type}({0})",
+    "index": "at.index",
+    "attempt": "at.attempt",
+    "is_attempt": "at.is_attempt({d})",
+    "element": "at.element({d})",
+    "philox": "philox(at.call.key, {0}, {1}, {2})",
+    "chunk": "{0}.chunk({d})",
+    "column": "{0}.column[{d}]",
+    "read": "{0}",
+    "variable": "{0}",
+}
+_LONG = 600  # a GPU kernel holds one copy, not several, of a program with more steps than this
+_HEADERS = {
+    "tables.h": {"look_up", "rows"},
+    "special.h": {"erf", "erfc", "ndtri", "lgamma"},
+    "trigonometric.h": {"circle", "sin", "cos", "tan", "arcsin", "arccos", "arctan", "arctan2"},
+}
+
+
+def _lane_value(type: str, scalar: str) -> str:
+    return f"Mask({scalar} != 0)" if type == BOOL else f"{type}({scalar})"
+
+
+def _expression(step: Instruction, names: list[str], active: str | None, code: Code) -> str:
+    op, type, detail = step.op, step.type, step.detail
+    if op == "literal":
+        return _lane_value(type, f"{SCALARS[type]}({detail}{'ull' if detail >= 2**63 else 'll'})")
+    if op == "constant":
+        return _lane_value(type, f"arguments.constant{detail}")
+    if op == "word":
+        return f"word{type[1:]}({names[0]}, {detail})"
+    if op == "invert" and type == BOOL:
+        return f"!{names[0]}"
+    if op == "look_up" and type != BOOL and (source := code.instructions[step.operands[0]]).op == "element":
+        return f"look_up_own<{detail[1]}, GROUP>(arguments.buffer{detail[0]} + {detail[2]}, at, {source.detail})"
+    if op in ("look_up", "rows"):
+        # A CPU computes idle lanes too, and their row numbers may be anything.
+        row = f"select({active}, {names[0]}, {code.instructions[step.operands[0]].type}(0))" if active else names[0]
+        if op == "rows":
+            return f"find_rows<{detail[1]}>(arguments.buffer{detail[0]}, {row})"
+        function = "look_up_flag" if type == BOOL else f"look_up<{detail[1]}>"
+        return f"{function}(arguments.buffer{detail[0]} + {detail[2]}, {row})"
+    if op in _SPELLINGS:
+        return _SPELLINGS[op].format(*names, d=detail, type=type)
+    return f"{op}({', '.join(names)})"
+
+
+def _drawing(code: Code, blocks: list[int], steps: list[int]) -> list[str]:
+    lines = []
+    for number in steps:
+        step = code.instructions[number]
+        target = f"blocks[{blocks.index(number)}]" if number in blocks else f"const {step.type} v{number}"
+        lines.append(f"{target} = {_expression(step, [f'v{operand}' for operand in step.operands], None, code)};")
+    return lines
+
+
+def _same_for_all(code: Code, number: int) -> str | None:
+    """A condition as a plain C++ one, if it depends on the arguments alone. Its branch then needs no mask."""
+    step = code.instructions[number]
+    if step.op == "invert" and (inner := _same_for_all(code, step.operands[0])):
+        return f"!{inner}"
+    return f"arguments.constant{step.detail}" if step.op == "constant" else None
+
+
+def _body(code: Code, blocks: list[int], reports: bool) -> list[str]:
+    """The statements. Inside a branch or loop, a mask says which lanes are taking part."""
+    lines: list[str] = []
+    masks: list[str | None] = []
+    checks, apart = 0, called_apart(code)
+    for number in step_order(code):
+        step = code.instructions[number]
+        names = [f"v{operand}" for operand in step.operands]
+        active = masks[-1] if masks else None
+        limited: Callable[[str], str] = (f"{active} & {{}}" if active else "{}").format
+        depth = len(masks)
+        if step.op == "philox" and number in blocks:
+            text = f"const Block& v{number} = blocks[{blocks.index(number)}];"
+        elif step.type != VOID:
+            qualifier = "" if step.op == "variable" else "[[maybe_unused]] const "
+            value = _expression(step, names, active, code)
+            text = f"{qualifier}{step.type} v{number} = {'apart_' * (number in apart)}{value};"
+        elif step.op == "assign":
+            text = f"{names[0]} = {f'select({active}, {names[1]}, {names[0]})' if active else names[1]};"
+        elif step.op == "when" and (flag := _same_for_all(code, step.operands[0])):
+            masks.append(active)
+            text = f"if ({flag}) {{"
+        elif step.op == "when":
+            masks.append(f"active{number}")
+            test = f"{'seldom' if step.detail else 'any'}(active{number})"
+            text = f"if (const Mask active{number} = {limited(names[0])}; {test}) {{"
+        elif step.op == "repeat":
+            masks.append(f"active{number}")
+            text = f"for (Mask active{number} = {active or 'true'}; any(active{number});) {{"
+        elif step.op == "check":
+            covers = f"at.covers({step.detail[1]}) & " if code.accepted is None else ""  # a rejection never overhangs
+            failed = limited(f"{covers}!{names[0]}")
+            report = f"report({', '.join(['at.call', failed, str(checks), *names[1:]])});"
+            leave = " if (has_failed(at.call)) return true;" if reports else ""
+            text = f"if (seldom({limited(f'!{names[0]}')})) {{ {report if reports else 'failed = true;'}{leave} }}"
+            checks += 1
+        else:
+            if step.op == "until":
+                lines.append("    " * depth + f"{active} = {active} & !{names[0]};")
+            masks.pop()
+            text, depth = "}", depth - 1
+        lines.append("    " * depth + text)
+    return lines
+
+
+def includes(code: Code) -> str:
+    """The headers that the code needs."""
+    used = {step.op for step in code.instructions}
+    needed = ["context.h", "uniform.h", "exponential.h", *(name for name, ops in _HEADERS.items() if ops & used)]
+    return "".join(f'#include "{name}"\n' for name in needed)
+
+
+def emit(code: Code, name: str = "Program", reports: bool = True) -> str:
+    """The struct that kernels/context.h describes. Without `reports`, a failed check gives NaN instead."""
+    fields = [f"const {SCALARS[type]}* buffer{slot};" for slot, type in enumerate(code.buffers)]
+    fields += [f"{SCALARS[type]} constant{slot};" for slot, type in enumerate(code.constants)]
+    blocks, steps = first_blocks(code)
+    results = [f"result[{i}] = v{output};" for i, output in enumerate(code.outputs)]
+    done = "true" if code.accepted is None else f"v{code.accepted}"
+    if code.messages and not reports:
+        blank = f"not_a_number<{code.type}>()" if code.type in (F32, F64) else "int64(1ull << 63)"
+        results = [f"result[{i}] = failed ? {blank} : v{output};" for i, output in enumerate(code.outputs)]
+        statements = ["bool failed = false;", *_body(code, blocks, reports), *results, f"return failed || {done};"]
+    else:
+        statements = [*_body(code, blocks, reports), *results, f"return {done};"]
+    flags = {"REJECTS": code.accepted is not None, "CAN_FAIL": code.messages, "LONG": len(code.instructions) > _LONG}
+    switches = ", ".join(f"{flag} = {str(bool(value)).lower()}" for flag, value in flags.items())
+    functions = "".join(f"\n    GS_APART({op})" for op in sorted({step.op for step in called_apart(code).values()}))
+    drawing, running = ("\n        ".join(lines) for lines in (_drawing(code, blocks, steps), statements))
+    return f"""namespace gs {{
+struct {name} {{
+    typedef {SCALARS[code.type]} Output;
+    static constexpr int GROUP = {code.group}, WIDTH = {code.width}, BLOCKS = {max(len(blocks), 1)};
+    static constexpr bool {switches};
+    struct alignas(8) Arguments {{ {" ".join(fields)} }};{functions}
+    static GS_FN void draw(const Arguments& arguments, const Context& at, Block* blocks) {{
+        {drawing}
+    }}
+    static GS_FN Mask run(const Arguments& arguments, const Context& at, const Block* blocks, Lanes<Output>* result) {{
+        {running}
+    }}
+}};
+}}
+"""

@@ -1,0 +1,55 @@
+"""Where and when compiled code takes its steps. No choice made here changes a result."""
+
+from gpusample.program.ir.code import CLOSES, OPENS, VOID, Code, Instruction
+from gpusample.program.ir.operators import ELEMENTARY, SPECIAL
+
+_COSTLY = ELEMENTARY | {*SPECIAL, "log_positive", "circle"}
+_MOST_INLINED = 16
+
+
+def called_apart(code: Code) -> dict[int, Instruction]:
+    """The costly steps that call one copy of their function: a little slower to run, and much quicker to build."""
+    crowded = sum(step.op in _COSTLY for step in code.instructions) > _MOST_INLINED
+    apart, rare = {}, [False]  # for each open branch or loop
+    for number, (step, depth) in enumerate(zip(code.instructions, code.depths, strict=True)):
+        rare = [*rare, rare[-1] or bool(step.detail)][: depth + 1]
+        if (rare[-1] and step.op == "philox") or (step.op in _COSTLY and (rare[-1] or crowded)):
+            apart[number] = step
+    return apart
+
+
+def first_blocks(code: Code) -> tuple[list[int], list[int]]:
+    """The Philox blocks that every attempt needs and that depend on no other, and the steps that they need."""
+    needs: dict[int, set[int]] = {}
+    blocks = []
+    for number, (step, depth) in enumerate(zip(code.instructions, code.depths, strict=True)):
+        if depth or step.type == VOID or step.op == "variable" or not needs.keys() >= set(step.operands):
+            continue
+        if step.op == "philox":
+            blocks.append(number)
+        else:
+            needs[number] = {number}.union(*(needs[operand] for operand in step.operands))
+    operands = (operand for block in blocks for operand in code.instructions[block].operands)
+    return blocks, sorted(set(blocks).union(*(needs[operand] for operand in operands)))
+
+
+def step_order(code: Code) -> list[int]:
+    """The steps, with each table load put off until it is needed: a row loaded early spills out of registers."""
+    order: list[int] = []
+    waiting: dict[int, None] = {}
+
+    def place(number: int) -> None:
+        for operand in code.instructions[number].operands:
+            if waiting.pop(operand, True) is None:
+                place(operand)
+        order.append(number)
+
+    for number, step in enumerate(code.instructions):
+        if step.op in ("chunk", "column"):
+            waiting[number] = None
+            continue
+        if step.op in OPENS + CLOSES:
+            order += waiting
+            waiting.clear()
+        place(number)
+    return order + list(waiting)

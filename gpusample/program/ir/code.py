@@ -1,0 +1,126 @@
+"""What a finished program is: code, which is compiled, and the values that are handed to it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import accumulate
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from gpusample.common.errors import SamplingError
+
+# Types go by their names in kernels/lanes.h. SEVERAL is a struct: a Philox block or a few columns.
+BOOL, U32, I64, U64, F32, F64, SEVERAL, VOID = "Mask", "u32", "i64", "u64", "f32", "f64", "auto", "void"
+DTYPES: dict[str, np.dtype[Any]] = {
+    BOOL: np.dtype(np.bool_),
+    U32: np.dtype(np.uint32),
+    I64: np.dtype(np.int64),
+    U64: np.dtype(np.uint64),
+    F32: np.dtype(np.float32),
+    F64: np.dtype(np.float64),
+}
+TYPES = {dtype: name for name, dtype in DTYPES.items()}
+OPENS, CLOSES = ("when", "repeat"), ("end", "until")  # the steps around a branch or a loop
+
+
+class Instruction(NamedTuple):
+    """One step. `operands` are the numbers of earlier steps; `detail` is fixed at compile time.
+
+    Besides arithmetic, by NumPy's names, the operations are:
+
+    - literal, constant: a value in the code; one in slot `detail` of the arguments.
+    - index, attempt, element: the counter's sample index and attempt; the sample's place in the call.
+    - is_attempt: whether the attempt is number `detail`.
+    - philox, word, uniform, circle, column: random bits and what kernels/ makes of them.
+    - block, normal: draws that `layout.lower` has yet to place in the counter.
+    - look_up: one column of a buffer. rows, chunk: the place of a table's row, and 16 bytes of its columns.
+    - variable, read, assign, when ... end, repeat ... until: control flow.
+    - check: fail the call with the message `detail` unless the first operand holds.
+    - call: a Python function of NumPy arrays. Only the interpreter can run it.
+    """
+
+    op: str
+    type: str
+    operands: tuple[int, ...] = ()
+    detail: Any = None
+
+
+@dataclass(frozen=True)
+class Code:
+    """A program's structure. Programs that differ only in parameters and tables have equal code."""
+
+    instructions: tuple[Instruction, ...]
+    outputs: tuple[int, ...]  # `width` results for each of `group` samples
+    accepted: int | None  # the step that says whether an attempt is accepted; None if all are
+    constants: tuple[str, ...]  # the type in each slot
+    buffers: tuple[str, ...]
+    group: int = 1
+
+    @cached_property
+    def _hash(self) -> int:
+        return hash((self.instructions, self.outputs))
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    @cached_property
+    def width(self) -> int:
+        return len(self.outputs) // self.group
+
+    @cached_property
+    def type(self) -> str:
+        return self.instructions[self.outputs[0]].type
+
+    @cached_property
+    def messages(self) -> tuple[str, ...]:
+        """The message of each check, in order."""
+        return tuple(step.detail[0] for step in self.instructions if step.op == "check")
+
+    @cached_property
+    def depths(self) -> tuple[int, ...]:
+        """How many branches and loops are open after each step."""
+        return tuple(accumulate((step.op in OPENS) - (step.op in CLOSES) for step in self.instructions))
+
+    @cached_property
+    def calls_python(self) -> bool:
+        return any(step.op == "call" for step in self.instructions)
+
+    def failure(self, status: NDArray[np.float64]) -> SamplingError:
+        """The error for a `Status` (kernels/context.h) that a kernel has filled in."""
+        return SamplingError(self.messages[int(status.view(np.uint64)[0]) - 1].format(*status[1:].tolist()))
+
+
+class Table:
+    """Rows of numbers that never change, so that a backend may keep a copy on each device."""
+
+    def __init__(self, rows: ArrayLike, type: str) -> None:
+        """Rows are padded to a multiple of 16 bytes, unless they have one column."""
+        given = np.asarray(rows)
+        given = given.reshape(len(given), -1)
+        dtype = DTYPES[type]
+        per_chunk = 16 // dtype.itemsize if given.shape[1] > 1 else 1
+        width = -(-given.shape[1] // per_chunk) * per_chunk
+        # Start on a cache line, so that a row of 64 bytes costs one miss.
+        memory = np.zeros(len(given) * width * dtype.itemsize + 64, np.uint8)
+        self.rows: NDArray[Any] = memory[-memory.ctypes.data % 64 :][: memory.size - 64].view(dtype).reshape(-1, width)
+        with np.errstate(over="ignore"):
+            self.rows[:, : given.shape[1]] = given
+        if type == F32 and (lost := np.isinf(self.rows[:, : given.shape[1]]) & np.isfinite(given)).any():
+            raise beyond_float32(given[lost][0])
+        self.columns = given.shape[1]
+        self.type = type
+        self.copies: dict[int, Any] = {}
+
+
+def beyond_float32(value: float) -> ValueError:
+    return ValueError(f"This law needs the number {value:g}, which float32 cannot hold. Use dtype='float64'.")
+
+
+@dataclass(eq=False)
+class Program:
+    """Code with its arguments. A buffer is a `Table`, or an array of parameters on the host or a device."""
+
+    code: Code
+    constants: list[Any]
+    buffers: list[Any]

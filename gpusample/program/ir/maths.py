@@ -1,0 +1,130 @@
+"""Functions for writing laws. Each takes plain numbers, NumPy arrays or traced values alike."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from gpusample.program.ir.code import BOOL, F32, F64
+from gpusample.program.ir.operators import host_function
+from gpusample.program.ir.tape import Expr, common_type
+
+Value = Any  # a number, an array or an Expr
+
+
+def traced_among(*values: Value) -> Expr | None:
+    """The first traced value, if there is one."""
+    for value in values:
+        if isinstance(value, Expr):
+            return value
+    return None
+
+
+def _function(name: str, on_host: Callable[..., Any] | None = None) -> Callable[..., Value]:
+    def function(*values: Value) -> Value:
+        if (traced := traced_among(*values)) is not None:
+            return traced.apply(name, *values)
+        return (on_host or host_function(name))(*values)
+
+    return function
+
+
+def _transcendental(name: str) -> Callable[[Value], Value]:
+    # NumPy's float64 routines differ in the last bit between CPUs. A parameter derived in extended
+    # precision and then rounded is the same on each of them.
+    ufunc = getattr(np, name)
+    return _function(name, lambda x: ufunc(x) if np.ndim(x) else np.float64(ufunc(np.longdouble(x))))
+
+
+exp, expm1, log, log1p = map(_transcendental, ("exp", "expm1", "log", "log1p"))
+sqrt, floor, erfc, ndtri, lgamma = map(_function, ("sqrt", "floor", "erfc", "ndtri", "lgamma"))
+fma = _function("fma", lambda a, b, c: a * b + c)
+log_positive = _function("log_positive", np.log)  # faster; for positive normal numbers, such as uniforms
+
+
+def _pick(condition: Value, a: Value, b: Value) -> Value:
+    chosen: Any = np.where(condition, a, b)
+    return chosen[()]
+
+
+# These give `b` where either is NaN.
+lesser = _function("lesser", lambda a, b: _pick(a < b, a, b))
+greater = _function("greater_of", lambda a, b: _pick(a > b, a, b))
+cap = _function("cap", np.minimum)  # a faster `lesser`, for values that are neither NaN nor zeros of unlike sign
+
+
+def where(condition: Value, a: Value, b: Value) -> Value:
+    """`a` where the condition holds, else `b`. Both are computed."""
+    traced = traced_among(a, b, condition)
+    if traced is None:
+        return _pick(condition, a, b)
+    type = common_type((a, b))
+    if type == BOOL and traced_among(a, b) is None:
+        type = F64
+    tape = traced.tape
+    return tape.add("select", type, [tape.value(condition, BOOL), tape.value(a, type), tape.value(b, type)])
+
+
+def clamp(x: Value, low: Value, high: Value) -> Value:
+    """`x` moved into [low, high]. NaN becomes `low`, which makes the result safe as a row number."""
+    return lesser(greater(x, low), high)
+
+
+def inward(low: Value, high: Value, type: str) -> tuple[Value, Value]:
+    """The least and greatest numbers of `type` in [low, high]; if there are none, the nearest to the ends."""
+    if type != F32 or traced_among(low, high) is not None:
+        return low, high
+    with np.errstate(over="ignore"):
+        a, b = np.asarray(low, np.float32), np.asarray(high, np.float32)
+    up = np.where(a.astype(np.float64) < low, np.nextafter(a, np.float32(np.inf)), a)
+    down = np.where(b.astype(np.float64) > high, np.nextafter(b, np.float32(-np.inf)), b)
+    return _pick(up <= down, up, a), _pick(up <= down, down, b)
+
+
+def within(x: Expr, low: Value, high: Value) -> Expr:
+    """`x`, with any rounding past the ends of [low, high] undone. NaN stays NaN."""
+    low, high = inward(low, high, x.type)
+    return lesser(high, greater(low, x))  # type: ignore[no-any-return]
+
+
+def is_finite(x: Value) -> Value:
+    return abs(x) < math.inf
+
+
+def polynomial(x: Value, coefficients: Sequence[Value]) -> Value:
+    """The sum of coefficients[k] x^k."""
+    total = coefficients[-1]
+    for coefficient in coefficients[-2::-1]:
+        total = fma(total, x, coefficient)
+    return total
+
+
+def times_log(a: Value, x: Value) -> Value:
+    """a log(x), and 0 where a is 0."""
+    return where(a == 0, 0, a * log(x))
+
+
+def expm1_ratio(z: Value) -> Value:
+    """expm1(z) / z, and 1 at 0."""
+    return where(z == 0, 1, expm1(z) / z)
+
+
+def excess_log(r: Value) -> Value:
+    """(1 + r) log(1 + r) - r for r >= -1, which is about r^2 / 2, without cancellation near 0."""
+    v = r / (2 + r)
+    series = r * v + 2 * (1 + r) * v * (v * v) * polynomial(v * v, [1 / k for k in range(3, 21, 2)])
+    return where(abs(v) < 0.1, series, where(r <= -1, 1, (1 + r) * log1p(r) - r))
+
+
+def on_host(function: Callable[..., Any], *values: Value) -> Value:
+    """A function of NumPy arrays. Traced values reach it by the array path."""
+    traced = traced_among(*values)
+    return function(*values) if traced is None else traced.tape.call(function, *values)
+
+
+def scipy_special(name: str, *values: Value) -> Value:
+    """A function of `scipy.special` that the kernels lack."""
+    from scipy import special
+
+    return on_host(getattr(special, name), *values)

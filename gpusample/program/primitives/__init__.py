@@ -1,0 +1,1 @@
+"""What samplers are built from: random draws, alias tables, choices and searches."""

@@ -1,0 +1,96 @@
+"""Traced searches: for a value among sorted keys, and for the root of an increasing function."""
+
+import sys
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from gpusample.common.arrays import Floats
+from gpusample.program.ir.code import F64, I64, U32, U64, Table
+from gpusample.program.ir.maths import Value, clamp, greater, is_finite, lesser, sqrt, where
+from gpusample.program.ir.tape import Expr
+
+_TINY, _HUGE, _EPSILON = 5e-324, sys.float_info.max, sys.float_info.epsilon
+_NEWTON_TURNS = 12  # after these every other turn bisects, and 80 bisections close any bracket
+_MOST_TURNS = 200
+
+
+class Search:
+    """A guide table with at least a cell for each key, then bisection among the keys in one cell.
+
+    For a uniform value that is a constant number of steps on average, however many keys there are.
+    """
+
+    def __init__(self, keys: Floats) -> None:
+        cells = max(len(keys), min(32 * len(keys), 4096))
+        finite = keys[np.isfinite(keys)]
+        # Far outliers share the end cells, so that they do not crowd the rest into one.
+        least, lower, upper, most = (
+            float(finite[i * (len(finite) - 1) // 4]) if len(finite) else 0.0 for i in (0, 1, 3, 4)
+        )
+        self.origin, end = max(least, lower - 4 * (upper - lower)), min(most, upper + 4 * (upper - lower))
+        self.last_cell = np.float64(cells - 1)
+        with np.errstate(all="ignore"):
+            self.scale = np.nan_to_num(cells / np.float64(end - self.origin), posinf=0.0)
+            reached = np.cumsum(np.bincount(self._cell(keys).astype(np.intp), minlength=cells))
+        self.guide = Table(np.maximum(np.column_stack([np.append(0, reached[:-1]), reached]) - 1, 0), I64)
+        self.keys = Table(keys, F64)
+
+    def _cell(self, x: Value) -> Value:
+        return clamp((x - self.origin) * self.scale, 0, self.last_cell)
+
+    def locate(self, x: Expr, strictly: bool = False) -> Expr:
+        """The place of the last key that is at most `x`, or `strictly` less; 0 if there is none."""
+        tape, x = x.tape, x.astype(F64)
+        first, last = tape.row(self.guide, self._cell(x).astype(U32))
+        low, high = tape.variable(first, U64), tape.variable(last, U64)
+
+        def bisect() -> Expr:
+            a, b = low.get(), high.get()
+            middle = (a + b + 1) >> 1
+            (key,) = tape.row(self.keys, middle)
+            passed = (key < x if strictly else key <= x) | (a == b)
+            a, b = where(passed, middle, a), where(passed, b, middle - 1)
+            low.set(a)
+            high.set(b)
+            return a == b  # type: ignore[no-any-return]
+
+        with tape.when(first != last):
+            tape.repeat(bisect)
+        return low.get()
+
+
+def _halfway(low: Expr, high: Expr) -> Value:
+    """A point that splits the floats in the bracket about evenly, even if it is infinite."""
+    near, far = greater(lesser(abs(low), abs(high)), _TINY), lesser(greater(abs(low), abs(high)), _HUGE)
+    geometric = np.copysign(sqrt(near) * sqrt(far), where(low < 0, -1, 1))
+    return where((low < 0) & (high > 0), 0, where(far > 4 * near, geometric, low + (high - low) / 2))
+
+
+def solve(function: Callable[[Expr], tuple[Any, Any]], target: Expr, low: Value, high: Value, start: Value) -> Expr:
+    """The least x in [low, high] where an increasing function reaches `target`, in float64.
+
+    `function` gives its value and slope. Newton's step is taken when it stays inside the bracket.
+    """
+    tape = target.tape
+    below, above, point, turns = (tape.variable(value, F64) for value in (low, high, start, 0))
+
+    def refine() -> Expr:
+        x, turn = point.get(), turns.get()
+        value, slope = function(x)
+        miss = value - target
+        a, b = where(miss < 0, x, below.get()), where(miss < 0, above.get(), x)
+        newton, halfway = x - miss / slope, _halfway(a, b)
+        usable = (slope > 0) & is_finite(slope) & (newton >= a) & (newton <= b)
+        settled = usable & ((abs(newton - x) <= 2 * _EPSILON * abs(x)) | (abs(miss) <= 2 * _EPSILON * abs(target)))
+        closed = ~((halfway > a) & (halfway < b))
+        trusted = usable & (newton > a) & (newton < b) & ((turn < _NEWTON_TURNS) | (np.floor(turn / 2) * 2 == turn))
+        point.set(where(settled, newton, where(closed, b, where(trusted, newton, halfway))))
+        below.set(a)
+        above.set(b)
+        turns.set(turn + 1)
+        return settled | closed | (turn >= float(_MOST_TURNS))  # type: ignore[no-any-return]
+
+    tape.repeat(refine)
+    return point.get()

@@ -1,0 +1,165 @@
+"""A keyed sequence of samples on a backend: the position, and the calls that advance it."""
+
+import math
+import os
+import threading
+import weakref
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from gpusample.backends import selection
+from gpusample.backends.base import Backend
+from gpusample.backends.call import Call
+from gpusample.common.arrays import Array, Shape, as_shape, whole_number
+from gpusample.distributions.core.distribution import Distribution, require_law
+from gpusample.program.ir.code import DTYPES, Program
+from gpusample.program.primitives.sampler import real_type, trace
+from gpusample.program.program_cache import cached_program
+from gpusample.sampling.law_programs import shared_program
+from gpusample.sampling.seeding import derive_key, resolve_seed
+
+MAX_SAMPLES = 1 << 46  # in one call
+_END = 1 << 64
+_LOCK_OWNERS: "weakref.WeakSet[Locked]" = weakref.WeakSet()
+
+
+class Locked:
+    """Has a lock that a forked child gets afresh, since the thread that held it is not there to release it."""
+
+    def __init__(self) -> None:
+        self._lock = threading.RLock()
+        _LOCK_OWNERS.add(self)
+
+
+def _renew_locks() -> None:
+    for owner in _LOCK_OWNERS:
+        owner._lock = threading.RLock()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_renew_locks)
+
+
+def require_fit(law: Distribution, shape: Shape) -> None:
+    """Raise unless the law's array parameters broadcast to `shape`."""
+    own = law.batch_shape
+    if own in ((), shape):
+        return
+    if len(own) > len(shape) or any(a not in (1, b) for a, b in zip(reversed(own), reversed(shape), strict=False)):
+        raise ValueError(
+            f"The parameters have shape {own}, which does not broadcast to the size {shape}. Make them match."
+        )
+
+
+def require_size(count: int) -> int:
+    if count > MAX_SAMPLES:
+        raise ValueError(
+            f"{count:.3g} samples are over the limit of {MAX_SAMPLES:.3g} for one call. Split the run by position."
+        )
+    return count
+
+
+def prepare_output(backend: Backend, out: Any, shape: Shape, dtype: np.dtype[Any]) -> Array:
+    """`out`, once it is known to fit; or a new array."""
+    if out is None:
+        return backend.xp.empty(shape, dtype)
+    backend.check_output(out)
+    if out.dtype != dtype:
+        cure = f"Pass dtype='{out.dtype}', or" if out.dtype in ("f4", "f8") and dtype.kind == "f" else "Please"
+        raise TypeError(f"out has dtype {out.dtype}, but the samples are {dtype}. {cure} give an array of {dtype}.")
+    if out.shape != shape:
+        raise ValueError(
+            f"out has shape {out.shape}, but the samples have shape {shape}. Make them match, or omit size."
+        )
+    return out
+
+
+def sampling_program(law: Distribution, real: str, shape: Shape) -> Program:
+    """The law's program. With array parameters it depends on the shape."""
+
+    def make() -> Program:
+        require_fit(law, shape)
+        return shared_program(law, shape, real, (), partial(trace, law.sample_from, real, shape))
+
+    return cached_program(law, (real, shape if law.batch_shape else ()), make)
+
+
+class Engine(Locked):
+    """The part of `Generator` that owns the key and the position."""
+
+    def __init__(self, seed: int | None = None, *, backend: str = "auto", threads: int | None = None) -> None:
+        super().__init__()
+        self._requested: dict[str, Any] = {
+            "backend": backend,
+            "threads": None if threads is None else whole_number("threads", threads, 1, 1024),
+        }
+        self._seed, self._position = resolve_seed(seed), 0
+        self._branch(())
+        self._backend = selection.select(backend, self._requested["threads"])
+
+    def _branch(self, path: tuple[int, ...]) -> None:
+        self._path, self._key = path, derive_key(self._seed, path)
+
+    @property
+    def seed(self) -> int:
+        """The seed that was given, or drawn from the operating system."""
+        return self._seed
+
+    @property
+    def backend(self) -> str:
+        """Where samples are made: "cuda", "cpu" or "numpy"."""
+        return self._backend.name
+
+    @property
+    def device(self) -> str:
+        """The GPU, or the compiler and thread count, in a few words."""
+        return self._backend.describe()
+
+    @property
+    def xp(self) -> Any:
+        """The module of the arrays that are returned: `cupy` or `numpy`."""
+        return self._backend.xp
+
+    @property
+    def position(self) -> int:
+        """The index of the next sample. Assigning to it seeks in constant time."""
+        return self._position
+
+    @position.setter
+    def position(self, index: int) -> None:
+        with self._lock:
+            self._position = whole_number("position", index, 0, _END)
+
+    def _next_call(self, program: Program, count: int) -> Call:
+        """The call for the next `count` samples. Hold the lock, and advance only when it has succeeded."""
+        if self._position + count > _END:
+            raise ValueError(f"{count} samples from position {self._position} would pass 2**64. Spawn a new generator.")
+        return Call(program, self._key, self._position, count)
+
+    def _fill(self, program: Program, shape: Shape, event_shape: Shape, out: Any = None) -> Array:
+        count = require_size(math.prod(shape))
+        out = prepare_output(self._backend, out, shape + event_shape, DTYPES[program.code.type])
+        with self._lock:
+            if count:
+                self._backend.fill(self._next_call(program, count), out)
+            self._position += count
+        return out
+
+    def sample(self, dist: Distribution, size: Any = None, *, dtype: Any = "float64", out: Any = None) -> Array:
+        """An array of samples of `dist`, on the backend's device. A vector law adds a last axis.
+
+        `size` is a length or a shape, to which array parameters broadcast. Without it, the shape is that of
+        `out` or of the parameters. `dtype` is float32 or float64; laws over the integers always give int64.
+        If the call raises, the position stays where it was, and `out` may be partly written.
+        """
+        law = require_law("dist", dist)
+        if size is not None:
+            shape = as_shape(size)
+        elif out is not None:
+            self._backend.check_output(out)
+            shape = out.shape[: out.ndim - len(law.event_shape)]
+        else:
+            shape = law.batch_shape
+        return self._fill(sampling_program(law, real_type(dtype, law.integer), shape), shape, law.event_shape, out)

@@ -1,0 +1,113 @@
+"""Averages, integrals and histograms, fused with the sampling so that no sample is stored."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpusample.backends.call import Call
+from gpusample.common.arrays import Floats, asnumpy, numbers, require, whole_number
+from gpusample.distributions.core.distribution import Distribution, require_law
+from gpusample.estimation.bins import bin_number, even_edges
+from gpusample.estimation.estimate import Estimate, check_error_bar, combine
+from gpusample.estimation.terms import as_integrand, term_program
+from gpusample.program.functions.function import Function, FunctionLike
+from gpusample.program.ir.code import F64, Program
+from gpusample.program.ir.tape import Expr
+from gpusample.program.primitives.draws import Draws
+from gpusample.program.primitives.sampler import real_type, trace
+from gpusample.program.program_cache import cached_program
+from gpusample.sampling.engine import Engine, require_size
+
+_LAUNCH = 1 << 30  # samples; a multiple of the span, and few enough for 32-bit counters
+
+
+def single_law(dist: Any) -> Distribution:
+    law = require_law("dist", dist)
+    if law.batch_shape:
+        raise ValueError(f"dist has array parameters of shape {law.batch_shape}. Estimators need scalar ones.")
+    return law
+
+
+def term_count(n: Any, least: int = 1) -> int:
+    return require_size(whole_number("n", n, least))
+
+
+class Estimators(Engine):
+    """The part of `Generator` that reduces samples as it makes them. Each call advances the position by `n`."""
+
+    def _calls(self, program: Program, n: int) -> Iterator[Call]:
+        whole = self._next_call(program, n)
+        for begin in range(0, n, _LAUNCH):
+            yield whole._replace(position=whole.position + begin, size=min(_LAUNCH, n - begin))
+
+    def _moments(self, program: Program, n: int) -> Estimate:
+        return combine(combine(self._backend.moments(call)).row() for call in self._calls(program, n))
+
+    def shard(self, dist: Distribution, n: int, f: FunctionLike | Function, dtype: Any, weighted: bool) -> Estimate:
+        """`expect`, or if `weighted` then `integrate`, without the warnings that only make sense for a whole run."""
+        law, count, real = single_law(dist), term_count(n), real_type(dtype)
+
+        def make() -> Program:
+            return term_program(as_integrand(f, law), law, real, weighted)
+
+        # A callable may give other values the next time.
+        program = cached_program(law, ("term", f, real, weighted), make) if isinstance(f, str) else make()
+        with self._lock:
+            estimate = self._moments(program, count)
+            self._position += count
+        return estimate
+
+    def _average(self, f: FunctionLike, dist: Distribution, n: int, dtype: Any, weighted: bool) -> Estimate:
+        with self._lock:
+            start = self._position
+            try:
+                return check_error_bar(self.shard(dist, n, f, dtype, weighted))
+            except BaseException:
+                self._position = start
+                raise
+
+    def expect(self, f: FunctionLike, dist: Distribution, n: int, *, dtype: Any = "float64") -> Estimate:
+        """The average of `f`, a formula or a function, over `n` samples of `dist`.
+
+        For a vector law, `f` takes the coordinates (x, y, z or x0, x1, ...), or one vector. `dtype` is that of
+        the samples; `f` and the sums are always float64.
+        """
+        return self._average(f, dist, n, dtype, weighted=False)
+
+    def integrate(self, f: FunctionLike, dist: Distribution, n: int, *, dtype: Any = "float64") -> Estimate:
+        """The integral of `f` over the support of `dist`, by importance sampling: the average of f / dist.pdf."""
+        return self._average(f, dist, n, dtype, weighted=True)
+
+    def histogram(
+        self, dist: Distribution, n: int, bins: Any = 10, range: Any = None, *, dtype: Any = "float64"
+    ) -> tuple[NDArray[np.int64], Floats]:
+        """What `numpy.histogram` would give for the next `n` samples, on the host, without storing them.
+
+        `bins` is a number or the edges. With a number and no `range`, a first pass finds the extremes.
+        """
+        law, count, real = single_law(dist), term_count(n, 0), real_type(dtype)
+        if law.event_shape:
+            raise ValueError(f"dist has samples of shape {law.event_shape}, but a histogram needs single numbers.")
+
+        def value(random: Draws) -> Expr:
+            return law.sample_from(random)[0].astype(F64)
+
+        with self._lock:
+            given = asnumpy(numbers("bins", bins))
+            if given.ndim:
+                edges = given.astype(np.float64)
+                ordered = edges.ndim == 1 and len(edges) > 1 and np.all(edges[1:] >= edges[:-1])
+                require(ordered, "bins", f"{bins!r:.80}", "a number, or at least two edges in increasing order")
+            elif range is None and count:
+                extremes = self._moments(trace(lambda random: [value(random)], real), count)
+                edges = even_edges(bins, extremes.least, extremes.most)
+            else:
+                edges = even_edges(bins, *map(float, (0, 1) if range is None else range))
+            program = trace(lambda random: [bin_number(value(random), edges, even=not given.ndim)], real)
+            counts = np.zeros(len(edges), np.int64)
+            for call in self._calls(program, count):
+                counts += self._backend.count_bins(call, len(edges))
+            self._position += count
+        return counts[:-1], edges

@@ -1,0 +1,122 @@
+"""`Generator`: the object that users hold."""
+
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from gpusample.backends import selection
+from gpusample.common.arrays import Array, as_shape, whole_number
+from gpusample.common.catalogue import find
+from gpusample.distributions.composed.biased import Biased
+from gpusample.distributions.core.distribution import Distribution
+from gpusample.program.ir.code import BOOL, F32, U32, Program
+from gpusample.program.ir.maths import where
+from gpusample.program.ir.tape import Expr, missing
+from gpusample.program.primitives.draws import Draws
+from gpusample.program.primitives.sampler import real_type, trace
+from gpusample.program.program_cache import cached_program
+from gpusample.sampling.estimators import Estimators, term_count
+from gpusample.sampling.numpy_methods import NumpyMethods
+from gpusample.sampling.streams import Streams
+from gpusample.storage.pickling import pickled_as_call
+from gpusample.storage.saved_state import read_state
+
+_FORMAT, _VERSION = "gpusample.Generator", 1
+
+
+@cache
+def _word_program() -> Program:
+    return trace(lambda random: [random.word(U32)], F32)
+
+
+class Generator(Estimators, NumpyMethods):
+    """A seeded source of samples: sample i depends only on the seed, the spawn path, i, the law and the dtype.
+
+    `seed` is any non-negative integer, or None for a fresh one. `backend` is "cuda", "cpu", "numpy", or "auto"
+    for the first that works. `threads` limits the cpu backend. A generator may be shared between threads.
+    """
+
+    _children = 0
+
+    def __repr__(self) -> str:
+        return f"Generator(seed={self._seed}, backend={self.backend!r}) at position {self._position}"
+
+    def bits(self, size: Any, *, out: Any = None) -> Array:
+        """Raw uint32 words. Each advances the position by one."""
+        return self._fill(_word_program(), as_shape(size), (), out)
+
+    def propose(self, rejection: Distribution, n: int, *, dtype: Any = "float64") -> Array:
+        """The accepted ones among `n` candidates, in order. The position advances by `n`."""
+        if not isinstance(rejection, find("Rejection")):
+            raise TypeError(f"propose needs a gs.Rejection, not {rejection!r:.80}. For other laws use sample.")
+
+        def one_attempt(random: Draws) -> list[Expr]:
+            values = [where(random.accepted, value, missing(value.type)) for value in rejection.sample_from(random)]
+            random.accepted = random.tape.value(True, BOOL)  # still a rejection program, with the same counters
+            return values
+
+        real = real_type(dtype)
+        program = cached_program(rejection, ("propose", real), lambda: trace(one_attempt, real))
+        candidates = self._fill(program, (term_count(n, 0),), rejection.event_shape)
+        first = candidates[:, 0] if rejection.event_shape else candidates
+        accepted = first != missing(program.code.type) if rejection.integer else first == first
+        return self._backend.compact(accepted, [candidates])[0]
+
+    def biased(self, target: Distribution, proposal: Distribution, size: Any = None, *, dtype: Any = "float64") -> Any:
+        """Samples of `proposal`, and the weights target.pdf / proposal.pdf that make them represent `target`."""
+        law = Biased(target, proposal)
+        return law.split(self.sample(law, size, dtype=dtype))
+
+    def streams(self, ids: Any, counts: Any = None) -> Streams:
+        """A stream for each 64-bit particle id, after `counts` draws if given. The position plays no part."""
+        return Streams.start(self._backend, self._key, ids, counts)
+
+    def spawn(self, n_children: int) -> list["Generator"]:
+        """Independent generators. Each call gives new ones, and the position does not move."""
+        count = whole_number("n_children", n_children, 0, 1 << 24)
+        with self._lock:
+            state = self.state | {"position": 0, "children": 0}
+            paths = [[*self._path, self._children + i] for i in range(count)]
+            children = [self.from_state(state | {"path": path}, **self._requested) for path in paths]
+            self._children += count
+        return children
+
+    @property
+    def state(self) -> dict[str, Any]:
+        """All that is needed to continue, ready for JSON."""
+        with self._lock:
+            fields = {
+                "seed": self._seed,
+                "path": list(self._path),
+                "position": self._position,
+                "children": self._children,
+            }
+        return {"format": _FORMAT, "version": _VERSION, **fields}
+
+    @classmethod
+    def from_state(cls, state: dict[str, Any], backend: str = "auto", threads: int | None = None) -> "Generator":
+        """A generator that continues where `state` was taken, on any backend."""
+        seed, path, position, children = read_state(state, _FORMAT, _VERSION, ("seed", "path", "position", "children"))
+        generator = cls(seed, backend=backend, threads=threads)
+        generator._branch(tuple(whole_number("path", child) for child in path))
+        generator.position, generator._children = position, whole_number("children", children)
+        return generator
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return pickled_as_call(Generator, self.state, self._requested["backend"], self._requested["threads"])
+
+    @staticmethod
+    def _from_pickle(state: dict[str, Any], backend: str, threads: int | None) -> "Generator":
+        return Generator.from_state(state, selection.if_usable(backend), threads)
+
+
+def default_rng(seed: Any = None, *, backend: str = "auto", threads: int | None = None) -> Generator:
+    """A `Generator` from None, an integer, a list of them or a SeedSequence. A `Generator` is returned as it is."""
+    if isinstance(seed, Generator):
+        return seed
+    if isinstance(seed, list | tuple | np.ndarray):
+        seed = np.random.SeedSequence(seed)
+    if hasattr(seed, "generate_state"):
+        seed = sum(int(word) << 32 * i for i, word in enumerate(seed.generate_state(4)))
+    return Generator(seed, backend=backend, threads=threads)

@@ -1,0 +1,71 @@
+"""Lets distributions share a traced program when they differ only in the contents of their arrays.
+
+A transport loop makes a new distribution at every step, and must not trace each of them.
+"""
+
+from collections.abc import Callable, Hashable, Sequence
+
+import numpy as np
+
+from gpusample.common.arrays import Array, Shape, on_device
+from gpusample.common.catalogue import is_listed
+from gpusample.distributions.core.distribution import Distribution
+from gpusample.distributions.core.parameters import is_array, parameter_shape
+from gpusample.program.ir.code import Program, Table
+from gpusample.program.program_cache import keep, look_up
+
+_PLAIN = (np.generic, int, float, str, tuple, type(None))
+
+
+class _NotSharedError(Exception):
+    """This distribution's program depends on more than the kinds of its arrays."""
+
+
+def cache_key(law: Distribution, shape: Shape, arrays: list[Array], owners: list[object]) -> Hashable:
+    """Everything about a distribution but the contents of its arrays, which are appended to `arrays`.
+
+    What cannot be compared by value, such as a table or a user's class, is appended to `owners` and keyed by `id`.
+    """
+    if not hasattr(law, "__dataclass_fields__") or not is_listed(type(law)):
+        if law.batch_shape:
+            raise _NotSharedError
+        owners.append(law)
+        return id(law)
+    items: list[Hashable] = [type(law)]
+    for name, value in law.__getstate__().items():
+        if name in law.array_parameters:
+            if parameter_shape(law, name) != shape or not value.flags.c_contiguous:
+                raise _NotSharedError
+            arrays.append(value)
+            items.append((value.dtype, value.shape[len(shape) :], on_device(value)))
+        elif isinstance(value, _PLAIN):
+            items.append(value)
+        elif isinstance(value, Distribution):
+            items.append(cache_key(value, shape, arrays, owners))
+        elif not is_array(value):
+            owners.append(value)
+            items.append(id(value))
+    return tuple(items)
+
+
+def shared_program(
+    law: Distribution, shape: Shape, purpose: Hashable, own: Sequence[Array], trace: Callable[[], Program]
+) -> Program:
+    """What `trace()` would give. `own` are the arrays that it reads besides the law's, alike for one `purpose`."""
+    arrays, owners = list(own), list[object]()
+    try:
+        key = (cache_key(law, shape, arrays, owners), "shared", purpose)
+    except _NotSharedError:
+        return trace()
+    places = {id(array): place for place, array in enumerate(arrays)}
+    if len(places) < len(arrays):  # one array serves twice
+        return trace()
+    template = look_up(key)
+    if template is None:
+        program = trace()
+        slots = [buffer if isinstance(buffer, Table) else places.get(id(buffer)) for buffer in program.buffers]
+        if None in slots or program.code.calls_python:  # None: an array was converted on its way in
+            return program
+        template = keep(key, (program.code, program.constants, slots), owners)
+    code, constants, slots = template
+    return Program(code, list(constants), [slot if isinstance(slot, Table) else arrays[slot] for slot in slots])

@@ -1,0 +1,132 @@
+"""The one table of moved names. Programs and pickles that name a module of an earlier release go through it."""
+
+import importlib
+import sys
+from importlib.machinery import ModuleSpec
+from types import ModuleType
+from typing import Any
+
+# For each old module: the folders, and the modules within them, that hold its contents now.
+MOVED_MODULES: dict[str, dict[str, str]] = {
+    "arrays": {"common": "arrays"},
+    "checking": {"sampling": "checking"},
+    "compaction": {"sampling": "compaction"},
+    "device": {"sampling": "device_source"},
+    "distributions.affine": {"distributions.composed": "affine"},
+    "distributions.angles": {
+        "distributions.physics": "legendre vectors henyey_greenstein klein_nishina",
+        "distributions.standard": "von_mises",
+    },
+    "distributions.base": {"distributions.core": "distribution hooks"},
+    "distributions.biased": {"distributions.composed": "biased"},
+    "distributions.closed_forms": {
+        "distributions.physics": "power_law",
+        "distributions.standard": "location_scale cauchy laplace logistic gumbel log_normal hazard "
+        "rayleigh weibull lomax power triangular",
+    },
+    "distributions.conditional": {"distributions.composed": "conditional"},
+    "distributions.counts": {
+        "distributions.standard": "counting poisson binomial hypergeometric geometric log_series integers"
+    },
+    "distributions.density": {"distributions.custom": "from_pdf"},
+    "distributions.discrete": {"distributions.custom": "discrete categorical weights"},
+    "distributions.elementary": {"distributions.standard": "normal uniform truncated_exponential exponential"},
+    "distributions.gamma": {"distributions.standard": "gamma chi_square beta fisher_f student_t"},
+    "distributions.geometry": {"distributions.physics": "rotated vectors isotropic box round disc cylinder sphere"},
+    "distributions.interpolation": {"distributions.custom": "interpolation"},
+    "distributions.inversion": {"distributions.custom": "from_cdf from_ppf"},
+    "distributions.mixture": {"distributions.composed": "mixture alternatives"},
+    "distributions.multivariate": {"distributions.standard": "multivariate_normal dirichlet"},
+    "distributions.parameters": {"distributions.core": "parameters"},
+    "distributions.piecewise": {"distributions.custom": "piecewise"},
+    "distributions.rejection": {"distributions.custom": "rejection"},
+    "distributions.spectra": {"distributions.physics": "maxwell watt evaporation fusion_line"},
+    "distributions.squeeze": {"distributions.custom": "squeeze"},
+    "distributions.tabular": {"distributions.custom": "tabular histogram"},
+    "distributions.truncated": {"distributions.composed": "truncated"},
+    "engine": {"sampling": "engine"},
+    "errors": {"common": "errors"},
+    "estimate": {"estimation": "estimate", "backends": "interpreted"},
+    "estimators": {"sampling": "estimators", "estimation": "bins estimate terms"},
+    "generator": {"sampling": "generator"},
+    "numerics.survey": {"numerics": "find_mass"},
+    "numpy_methods": {"sampling": "numpy_methods"},
+    "program.alias": {"program.primitives": "alias"},
+    "program.choice": {"program.primitives": "choice"},
+    "program.code": {"program.ir": "code"},
+    "program.draws": {"program.primitives": "draws"},
+    "program.elementwise": {"program.executors": "elementwise"},
+    "program.emit": {"program.executors": "emit"},
+    "program.enclosure": {"program.functions": "intervals"},
+    "program.formula": {"program.functions": "formula"},
+    "program.function": {"program.functions": "function"},
+    "program.host_random": {"program.executors": "host_random"},
+    "program.interpret": {"program.executors": "interpreter"},
+    "program.layout": {"program.ir": "layout"},
+    "program.maths": {"program.ir": "maths"},
+    "program.operators": {"program.ir": "operators"},
+    "program.recipe": {"program.functions": "expression"},
+    "program.sampler": {"program.primitives": "sampler"},
+    "program.schedule": {"program.executors": "schedule"},
+    "program.search": {"program.primitives": "search"},
+    "program.tape": {"program.ir": "tape"},
+    "program.tracing": {"program.functions": "tracing"},
+    "seeding": {"sampling": "seeding", "storage": "saved_state"},
+    "streams": {"sampling": "streams"},
+    "version": {"common": "version"},
+}
+# For each old module: the names in it that have changed.
+RENAMED = {
+    "distributions.conditional": {"_Marked": "MarkedContinuum"},
+    "distributions.geometry": {"_Cosine": "GivenCosine"},
+    "estimators": {"vet": "check_error_bar"},
+    "generator": {"_restore": "Generator._from_pickle"},
+    "numerics.survey": {"Survey": "FoundMass", "survey": "find_mass"},
+    "program.enclosure": {"enclose": "interval_bounds"},
+    "program.recipe": {"Recipe": "Expression", "follow": "compute", "follow_with_slope": "compute_with_slope"},
+    "program.tracing": {"trace": "trace_expression"},
+    "streams": {"_restore": "Streams._from_pickle"},
+}
+# For each class: the attributes that its older pickles hold under another name.
+RENAMED_ATTRIBUTES = {"Function": {"recipe": "expression"}}
+
+
+class _MovedModule(ModuleType):
+    """Looks each name up in the modules that took this one's place."""
+
+    def __getattr__(self, name: str) -> Any:
+        old = self.__name__.removeprefix("gpusample.")
+        if name == "__all__" or not name.startswith("__"):
+            homes = [
+                importlib.import_module(f"gpusample.{folder}.{module}")
+                for folder, modules in MOVED_MODULES[old].items()
+                for module in modules.split()
+            ]
+            if name == "__all__":
+                return [item for home in homes for item in vars(home) if not item.startswith("_")]
+            new, _, member = RENAMED.get(old, {}).get(name, name).partition(".")
+            for home in homes:
+                if hasattr(home, new):
+                    return getattr(getattr(home, new), member) if member else getattr(home, new)
+        raise AttributeError(f"module {self.__name__!r} has no attribute {name!r}")
+
+
+class _Importer:
+    """A finder and loader for `sys.meta_path`."""
+
+    def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
+        package, _, old = name.partition(".")
+        if package == "gpusample" and old in MOVED_MODULES:
+            return ModuleSpec(name, self)  # type: ignore[arg-type]
+        return None
+
+    def create_module(self, spec: ModuleSpec) -> ModuleType:
+        return _MovedModule(spec.name)
+
+    def exec_module(self, module: ModuleType) -> None:
+        """There is no code to run."""
+
+
+def install() -> None:
+    """Make the old modules importable."""
+    sys.meta_path.append(_Importer())

@@ -1,0 +1,53 @@
+"""One of each kind of object that users can pickle, beyond the rows of tests/laws.py.
+
+`python -m tests.storage.kinds FILE` writes them, each with what it gives, as a stored fixture.
+"""
+
+import pickle
+import sys
+from pathlib import Path
+
+import numpy as np
+from scipy import special, stats
+
+import gpusample as gs
+
+
+def make_all():
+    lines = [gs.Mixture([gs.Discrete([1], [9.5]), gs.Uniform(0, high)], [1, 3]) for high in (1, 3)]
+    rng = gs.Generator(1, backend="numpy")
+    return {
+        "conditional with lines": gs.Conditional([1, 2], lines),
+        "at energies": gs.Conditional([1, 2], lines)([1.25, 1.5]),
+        "array parameters": gs.Normal([1, 2], 3) * 2,
+        "given cosines": gs.Rotated([0, 0, 1], [0.5, 0.25]),
+        "moved box": gs.Box([0, 0], [1, 2]) * 2 + 1,
+        "scaled counts": 0.5 * gs.Poisson(3) + 5,
+        "truncated counts": gs.Poisson(3).truncate(2),
+        "truncated gamma": gs.Gamma(2).truncate(1, 4),
+        "truncated ppf": gs.from_ppf("-log(u)").truncate(1, 2),
+        "truncated cdf": gs.from_cdf("x**2", (0, 1), "2*x").truncate(0.5),
+        "untraced pdf": gs.from_pdf(special.erfc, (0, 2)),
+        "through scipy": gs.from_scipy(stats.yulesimon(2.5)),
+        "estimate": rng.expect("x", gs.Normal(), 100),
+        "report": gs.check(gs.Normal(), 1000, seed=1, backend="numpy"),
+        "error": gs.SamplingError("text"),
+    }
+
+
+def behaviour(item):
+    """Numbers that show whether the object still works."""
+    if isinstance(item, gs.Conditional):
+        item = item(1.5)
+    if isinstance(item, gs.Estimate):
+        return [item.merge(item).stderr, item.value]
+    if isinstance(item, gs.Report):
+        return [item.p_value, item.passed]
+    if isinstance(item, gs.SamplingError):
+        return [len(str(item))]
+    samples = gs.Generator(5, backend="numpy").sample(item, (3, 2))
+    return np.ravel([samples] if item.event_shape else [samples, item.cdf(samples), item.mean() + 0 * samples]).tolist()
+
+
+if __name__ == "__main__":
+    Path(sys.argv[1]).write_bytes(pickle.dumps({name: (item, behaviour(item)) for name, item in make_all().items()}, 4))

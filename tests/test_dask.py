@@ -1,0 +1,72 @@
+"""Sampling and estimators across Dask workers."""
+
+import os
+import signal
+import time
+
+import numpy as np
+import pytest
+
+import gpusample as gs
+from tests.laws import law_of
+from tests.support import assert_same_bits
+
+
+@pytest.fixture
+def gsd():
+    return pytest.importorskip("gpusample.dask")
+
+
+@pytest.mark.parametrize(
+    ("size", "chunks"), [(1001, 97), ((6, 7, 5), (4, 3, 2)), ((6, 7), (1, -1)), (5, "auto"), ((0, 3), 2), ((), ())]
+)
+@pytest.mark.parametrize("name", ["mixture", "isotropic", "discrete"])
+def test_any_chunking_gives_the_single_machine_result(name, size, chunks, gsd, fast):
+    lazy = gsd.sample(law_of(name), size, seed=3, chunks=chunks, dtype="float32", backend=fast)
+    assert_same_bits(lazy.compute(), gs.Generator(3, backend=fast).sample(law_of(name), size, dtype="float32"))
+
+
+def test_dask_splits_array_parameters_and_uses_the_gpu(gsd, rng):
+    law = gs.Normal(np.arange(6.0)[:, None], np.arange(1.0, 8))
+    lazy = gsd.sample(law, (6, 7), seed=1, chunks=(4, 3), backend=rng.backend)
+    assert isinstance(lazy.blocks[0, 0].compute(), rng.xp.ndarray)
+    assert_same_bits(lazy.compute(scheduler="synchronous"), rng.sample(law))
+
+
+def test_dask_estimators_are_merged_shards(gsd, fast):
+    options = {"seed": 3, "chunks": 7001, "backend": fast}
+    for name in ("expect", "integrate"):
+        whole = getattr(gs.Generator(3, backend=fast), name)("exp(-x*x)", gs.Exponential(), 30_000)
+        assert getattr(gsd, name)("exp(-x*x)", gs.Exponential(), 30_000, **options).row() == pytest.approx(
+            whole.row(), rel=1e-13
+        )
+    for ours, theirs in zip(
+        gsd.histogram(gs.Normal(), 30_000, 7, **options),
+        gs.Generator(3, backend=fast).histogram(gs.Normal(), 30_000, 7),
+        strict=True,
+    ):
+        assert_same_bits(ours, theirs)
+
+
+def slowly(block):
+    time.sleep(0.05)
+    return block
+
+
+def test_a_worker_that_dies_changes_nothing(gsd, fast):
+    distributed = pytest.importorskip("distributed")
+    lazy = gsd.sample(law_of("from-pdf"), 200_000, seed=3, chunks=5000, backend=fast)
+    with (
+        distributed.LocalCluster(
+            n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
+        ) as cluster,
+        distributed.Client(cluster) as client,
+    ):
+        victim = next(iter(client.run(os.getpid).values()))
+        running = client.persist(lazy.map_blocks(slowly, meta=np.empty(0)))
+        tasks = distributed.futures_of(running)
+        next(distributed.as_completed(tasks))
+        assert not all(task.done() for task in tasks)
+        os.kill(victim, signal.SIGKILL)
+        result = running.compute()
+    assert_same_bits(result, gs.Generator(3, backend=fast).sample(law_of("from-pdf"), 200_000))

@@ -3,13 +3,16 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: run test lint bench
+.PHONY: run test test-all lint bench
 
 run: $(VENV)/.run
 	$(BIN)/gpusample sample watt a=0.988 b=2.249 -n 1e8
 
 test: $(VENV)/.test
 	$(BIN)/pytest -n auto --maxprocesses 8 $(ARGS)
+
+test-all: $(VENV)/.test
+	$(BIN)/pytest -n auto --maxprocesses 8 --all $(ARGS)
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .

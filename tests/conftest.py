@@ -44,6 +44,18 @@ def pytest_addoption(parser):
     parser.addoption(
         "--require-cuda", action="store_true", help="fail, instead of skipping, where cuda or cpu cannot run"
     )
+    parser.addoption("--all", action="store_true", help="also run the tests that tests/marks.py leaves out by default")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(config, items):
+    for item in items:
+        case = item.callspec.params if hasattr(item, "callspec") else {}
+        if any(mark.args[0](case) for mark in item.iter_markers("exhaustive_where")):
+            item.add_marker("exhaustive")
+    if not config.getoption("--all"):
+        config.hook.pytest_deselected(items=[item for item in items if item.get_closest_marker("exhaustive")])
+        items[:] = [item for item in items if not item.get_closest_marker("exhaustive")]
 
 
 def pytest_report_header():

@@ -199,3 +199,11 @@ CASES = {
 @cache
 def law_of(name):
     return CASES[name].make()
+
+
+# Between them these use every float32 operation, loop and store, so the default run compiles only them in float32.
+COMPILED_IN_FLOAT32 = "uniform normal normal-inverse gamma lomax from-pdf table-mixed mixture rotated".split()
+
+
+def is_spare_build(case):
+    return case["dtype"] == "float32" and case["name"] not in COMPILED_IN_FLOAT32

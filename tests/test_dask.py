@@ -9,6 +9,7 @@ import pytest
 
 import gpusample as gs
 from tests.laws import law_of
+from tests.marks import exhaustive
 from tests.support import assert_same_bits
 
 
@@ -53,6 +54,7 @@ def slowly(block):
     return block
 
 
+@exhaustive
 def test_a_worker_that_dies_changes_nothing(gsd, fast):
     distributed = pytest.importorskip("distributed")
     lazy = gsd.sample(law_of("from-pdf"), 200_000, seed=3, chunks=5000, backend=fast)

@@ -9,6 +9,7 @@ from gpusample.backends.source import expand, kernel_source
 from gpusample.program.ir.code import F32, F64, U32
 from gpusample.program.primitives.sampler import trace
 from tests.laws import law_of
+from tests.marks import exhaustive_where
 from tests.support import assert_same_bits
 
 TRAFFIC = (
@@ -138,12 +139,14 @@ def nvrtc_wheels(need):
 
 
 @pytest.mark.parametrize(("architecture", "cuda"), [*((number, 13) for number in (75, 80, 89, 90, 100, 120)), (80, 12)])
+@exhaustive_where(lambda case: (case["architecture"], case["cuda"]) != (80, 13))
 def test_every_kind_of_kernel_compiles_without_spills(architecture, cuda, nvrtc_wheels):
     assert [sass.resources(sass.cubin(source, architecture, cuda=cuda))[1] for source in sources()] == [0] * 6
 
 
 @pytest.mark.parametrize("architecture", [80, 90])
 @pytest.mark.parametrize("name", ["uniform", "normal", "exponential", "linear table", "from_pdf"])
+@exhaustive_where(lambda case: (case["name"], case["architecture"]) != ("normal", 80))
 def test_the_machine_code_is_lean(name, dtype, architecture, nvrtc_wheels):
     found = sass.ours(name, dtype, architecture)
     assert (found.spilled_bytes, found.store_bits) == (0, 128)

@@ -12,6 +12,7 @@ from gpusample.backends.compiler import cpu_identity
 from gpusample.program.ir.code import DTYPES, F32, F64
 from gpusample.program.primitives.sampler import trace
 from tests.laws import law_of
+from tests.marks import exhaustive_where
 from tests.support import assert_same_bits
 
 pytestmark = pytest.mark.skipif(platform.machine() != "x86_64", reason="these are x86-64's instruction sets")
@@ -59,6 +60,7 @@ def rebuilt(request, need, monkeypatch):
 @pytest.mark.parametrize(
     ("name", "real"), [("normal", F32), ("from-pdf", F32), ("from-pdf", F64), ("isotropic", F64), ("rejection", F64)]
 )
+@exhaustive_where(lambda case: case["name"] != "normal")
 def test_samples_are_the_same_bits(rebuilt, name, real):
     expected = filled(law_of(name), real)
     assert_same_bits(rebuilt(lambda: filled(law_of(name), real)), expected)
@@ -84,6 +86,7 @@ class Counting(gs.Distribution):
 
 
 @pytest.mark.parametrize("width", [2, 3, 4, 5, 6])
+@exhaustive_where(lambda case: case["width"] != 5)
 def test_rows_of_each_width_are_stored_in_order(need, width, dtype):
     found, expected = (
         gs.Generator(1, backend=name).sample(Counting(width), 200, dtype=dtype) for name in (need("cpu"), "numpy")

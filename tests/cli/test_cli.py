@@ -17,6 +17,7 @@ from gpusample.benchmark.suite import Suite
 from gpusample.benchmark.works import Work
 from gpusample.cli.main import COMMANDS, main
 from tests.files.test_files import PUBLIC
+from tests.marks import exhaustive_on_cuda
 from tests.support import ROOT, assert_same_bits, run_python
 
 posix = pytest.mark.skipif(os.name != "posix", reason="it uses POSIX signals and limits")
@@ -104,6 +105,7 @@ def test_check_sets_its_status_and_draws(run, tmp_path):
     assert (status, json.loads(out)["passed"]) == (1, False)
 
 
+@exhaustive_on_cuda
 def test_bench_times_and_checks(run, tmp_path, backend):
     status, out, _ = run(
         f"bench --backend {backend} -n 2000 --rounds 1 --only uniform integrate compact --json --plot speed.png"

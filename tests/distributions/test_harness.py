@@ -16,11 +16,13 @@ from gpusample.program.ir.layout import MAX_ATTEMPTS, Tag
 from gpusample.program.ir.maths import where
 from gpusample.program.ir.tape import Tape
 from gpusample.program.primitives.sampler import real_type, trace
-from tests.laws import CASES, law_of
+from tests.laws import CASES, is_spare_build, law_of
+from tests.marks import exhaustive_if_compiled, exhaustive_on_cuda, exhaustive_where
 from tests.support import LEVEL, SIZES, assert_fits, assert_same_bits, assert_uncorrelated, fit_p_value
 
 every_law = pytest.mark.parametrize("name", CASES)
 scalar_laws = pytest.mark.parametrize("name", [name for name, case in CASES.items() if not case.statistic])
+exhaustive_in_float32 = exhaustive_where(lambda case: case.get("backend") != "numpy" and is_spare_build(case))
 ACROSS = 2**32 * 4 - 601  # every group size then has its counter cross 2^32, or has crossed it
 
 
@@ -35,6 +37,7 @@ def test_the_fit_test_rejects_a_law_that_is_slightly_off(wrong, fast):
 
 
 @every_law
+@exhaustive_in_float32
 def test_samples_fit_the_reference(name, dtype, rng):
     law, case = law_of(name), CASES[name]
     size = SIZES["numpy" if "untraced" in name and rng.backend == "cpu" else rng.backend]
@@ -51,6 +54,7 @@ def test_samples_fit_the_reference(name, dtype, rng):
 
 
 @every_law
+@exhaustive_in_float32
 def test_batches_do_not_matter(name, dtype, rng):
     law = law_of(name)
     whole = rng.sample(law, 1000, dtype=dtype)
@@ -60,6 +64,7 @@ def test_batches_do_not_matter(name, dtype, rng):
 
 
 @every_law
+@exhaustive_in_float32
 def test_cuda_equals_cpu(name, dtype, need):
     law = law_of(name)
     host, device = (gs.Generator(7, backend=need(backend)) for backend in ("cpu", "cuda"))
@@ -72,6 +77,7 @@ def test_cuda_equals_cpu(name, dtype, need):
 
 
 @every_law
+@exhaustive_in_float32
 def test_numpy_agrees_with_cpu_to_rounding(name, dtype, need):
     law = law_of(name)
     ours, theirs = (gs.Generator(7, backend=need(backend)) for backend in ("cpu", "numpy"))
@@ -116,6 +122,7 @@ def extreme_samples(law, dtype, backend):
 
 
 @every_law
+@exhaustive_if_compiled
 def test_extreme_words_stay_in_the_support(name, dtype, backend, monkeypatch):
     monkeypatch.setattr(cpu_source, "_LONG", 0)  # half the lanes: quicker to build, and other tests have them all
     law = law_of(name)
@@ -124,6 +131,7 @@ def test_extreme_words_stay_in_the_support(name, dtype, backend, monkeypatch):
     assert np.all(np.isfinite(samples) & (samples >= low) & (samples <= high))
 
 
+@exhaustive_on_cuda
 def test_extreme_words_reach_the_ends_but_not_past_them(dtype, backend):
     def extremes(law):
         return extreme_samples(law, dtype, backend)

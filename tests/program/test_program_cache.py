@@ -12,9 +12,11 @@ import gpusample as gs
 from gpusample.program import program_cache
 from gpusample.program.ir.code import F64
 from gpusample.program.primitives.sampler import trace
+from tests.marks import exhaustive, exhaustive_on_cuda
 from tests.support import assert_same_bits
 
 
+@exhaustive_on_cuda
 def test_a_kept_program_follows_new_arrays_and_new_numbers(rng):
     for count, loc, scale in ((5, 1.0, 0), (9, -2.0, 0), (9, 3.0, 1e-300), (1, 4.0, 0)):
         centres = rng.xp.asarray(loc * np.arange(1, count + 1))
@@ -50,6 +52,7 @@ def new_conditional(step):
     return gs.Conditional([0, 1], [gs.Tabular(x, 1 + x), gs.Tabular(2 * x, 2 + x)])
 
 
+@exhaustive
 def test_a_new_conditional_at_each_of_1000_steps_takes_constant_memory(fast):
     rng, energies, used = gs.Generator(1, backend=fast), np.full(8, 0.5), []
     streams = rng.streams(range(8))

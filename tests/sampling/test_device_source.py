@@ -5,6 +5,7 @@ import pytest
 
 import gpusample as gs
 from tests.laws import law_of
+from tests.marks import exhaustive_where
 from tests.support import assert_same_bits
 
 USER_KERNEL = """
@@ -20,6 +21,7 @@ extern "C" __global__ void user(unsigned long long key, const double* energies, 
 }"""
 
 
+@exhaustive_where(lambda case: case["dtype"] == "float32")
 def test_a_users_kernel_draws_the_same_bits_as_streams(cupy, dtype):
     energies = np.linspace(0.1, 6, 100)
     spectrum = gs.Conditional([1, 5], [law_of("table-log-log"), law_of("table-linear")])

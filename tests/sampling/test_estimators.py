@@ -10,9 +10,11 @@ from scipy import stats
 import gpusample as gs
 from examples import classical_methods, integration
 from tests.laws import law_of
+from tests.marks import exhaustive_if_compiled, exhaustive_on_cuda
 from tests.support import LEVEL, assert_fits
 
 
+@exhaustive_on_cuda
 def test_the_classical_integrals(rng):
     n = 200_000
     for problem, truth, spread in (
@@ -66,6 +68,7 @@ def test_check_handles_lines(name, dtype, fast):
 
 
 @pytest.mark.parametrize("name", ["normal", "rejection"])
+@exhaustive_on_cuda
 def test_an_estimate_is_the_average_of_those_very_samples(name, rng, dtype):
     rng.position = 3
     estimate = rng.expect(lambda x: x * x - 3, law_of(name), 40_001, dtype=dtype)
@@ -88,6 +91,7 @@ def test_estimates_are_the_same_bits_on_any_threads_and_on_cuda(name, need):
 @pytest.mark.parametrize(
     "f", ["exp(-x**2)", "x**2 * exp(-3*x) / (1 + x)", "x / exp(2*x)", "exp(-x) * exp(-x)", "exp(-2*x) + 0"]
 )
+@exhaustive_if_compiled
 def test_an_integral_is_the_average_of_f_over_the_density(f, rng):
     law = gs.Gamma(1.5, 0.75)
     estimate = rng.integrate(f, law, 5003)
@@ -103,6 +107,7 @@ def test_a_quotient_of_exponentials_survives_the_underflow_of_both(fast):
     assert estimate.value == pytest.approx(math.tau * math.exp(math.log(1e300) - 800), rel=1e-11, abs=0)
 
 
+@exhaustive_on_cuda
 def test_a_term_is_zero_where_f_and_the_density_both_are(rng):
     law = gs.Beta(1e7, 1.5)  # a tenth of its float32 samples round to 1
     assert rng.integrate("(1 - x) * exp(1e7 * (x - 1))", law, 1000, dtype="float32").least == 0
@@ -118,6 +123,7 @@ def test_a_callable_is_traced_anew_at_each_call(rng):
         assert rng.expect(f, gs.Uniform(), 10).value == factor[0]
 
 
+@exhaustive_on_cuda
 def test_sums_do_not_cancel(rng):
     constant = rng.expect("0.1", gs.Uniform(), 50_000)
     assert (constant.value, constant.stderr) == (0.1, 0)

@@ -9,7 +9,10 @@ from scipy import stats
 
 import gpusample as gs
 from gpusample.sampling.numpy_methods import NumpyMethods
+from tests.marks import exhaustive, exhaustive_on_cuda, exhaustive_where
 from tests.support import LEVEL, SIZES, assert_fits, assert_mean, assert_same_bits
+
+pytestmark = exhaustive_on_cuda
 
 # Each method's SciPy twin, then sets of parameters: an ordinary one first, then extreme ones.
 METHODS = {
@@ -86,6 +89,7 @@ def test_scalar_parameters_fit_scipy(name, rng):
 
 
 @pytest.mark.parametrize("name", [name for name, (_, first, *_) in METHODS.items() if first])
+@exhaustive_where(lambda case: case["backend"] == "cpu" and case["name"] not in ("gamma", "poisson", "integers"))
 def test_array_parameters_fit_scipy(name, rng):
     twin, *sets = METHODS[name]
     samples = getattr(rng, name)(
@@ -197,6 +201,7 @@ def test_choice(rng):
     assert type(rng.choice(5)) is int
 
 
+@exhaustive
 def test_vector_methods(fast):
     rng, spread = gs.Generator(1, backend=fast), np.random.default_rng(0).normal(size=(12, 11))
     samples = rng.multivariate_normal(np.arange(12), spread @ spread.T, 50_000) - np.arange(12)  # singular

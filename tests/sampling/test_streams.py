@@ -9,6 +9,7 @@ from scipy import stats
 
 import gpusample as gs
 from tests.laws import law_of
+from tests.marks import exhaustive_where
 from tests.support import SIZES, assert_fits, assert_same_bits, assert_uncorrelated
 
 IDS = np.array([8, 2, 5, 2**40, 2**64 - 1], np.uint64)
@@ -44,6 +45,7 @@ def test_draws_are_independent_along_and_across_streams(rng):
 
 
 @pytest.mark.parametrize("name", ["gamma", "discrete", "isotropic"])
+@exhaustive_where(lambda case: case["backend"] != "numpy" and case["name"] != "gamma")
 def test_a_mask_spares_the_others_a_draw(name, rng):
     law, mask = law_of(name), np.arange(50) % 3 == 0
     plain = rng.streams(np.arange(50))

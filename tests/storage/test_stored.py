@@ -11,7 +11,8 @@ import numpy as np
 import pytest
 
 import gpusample as gs
-from tests.laws import CASES, law_of
+from tests.laws import CASES, is_spare_build, law_of
+from tests.marks import exhaustive_where
 from tests.support import ROOT
 
 STORED = ROOT / "tests" / "stored"
@@ -31,8 +32,14 @@ def assert_pinned(law, name, dtype, backend):
 
 
 @pytest.mark.parametrize("name", CASES)
+@exhaustive_where(is_spare_build)
 def test_pinned_values(name, dtype, fast):
     assert_pinned(law_of(name), name, dtype, fast)
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_pinned_values_in_the_interpreter(name, dtype):
+    assert_pinned(law_of(name), name, dtype, "numpy")
 
 
 def test_pickled_laws_of_version_1_open(dtype):

@@ -6,6 +6,9 @@ from scipy import stats
 
 import gpusample as gs
 from tests.laws import BELL, bell
+from tests.marks import exhaustive_on_cuda
+
+pytestmark = exhaustive_on_cuda
 
 
 def test_shifting_and_scaling():

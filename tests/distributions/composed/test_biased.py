@@ -4,7 +4,10 @@ import numpy as np
 import pytest
 
 import gpusample as gs
+from tests.marks import exhaustive_on_cuda
 from tests.support import assert_mean
+
+pytestmark = exhaustive_on_cuda
 
 
 def test_biased_samples_weigh_up_to_the_target(rng):

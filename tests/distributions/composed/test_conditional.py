@@ -6,7 +6,10 @@ from scipy import stats
 
 import gpusample as gs
 from tests.laws import bell, mixed
+from tests.marks import exhaustive_on_cuda
 from tests.support import LEVEL, SIZES, assert_fits, assert_mean
+
+pytestmark = exhaustive_on_cuda
 
 
 @pytest.fixture

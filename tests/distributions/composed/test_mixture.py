@@ -7,7 +7,10 @@ import gpusample as gs
 from gpusample.program.ir.code import F64
 from gpusample.program.primitives.sampler import trace
 from tests.laws import bell, mixed
+from tests.marks import exhaustive_on_cuda
 from tests.support import LEVEL, assert_fits, assert_mean
+
+pytestmark = exhaustive_on_cuda
 
 
 def test_a_line_keeps_its_bits_and_any_prefix_is_fair(rng, dtype):

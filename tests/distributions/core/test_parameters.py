@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import gpusample as gs
+from tests.marks import exhaustive_on_cuda, exhaustive_where
 from tests.support import assert_mean, assert_same_bits
 
 PER_PARTICLE = {
@@ -20,6 +21,7 @@ PER_PARTICLE = {
 
 
 @pytest.mark.parametrize("make", PER_PARTICLE.values(), ids=PER_PARTICLE)
+@exhaustive_where(lambda case: case["make"] not in (gs.Exponential, gs.Gamma))
 def test_a_bad_element_is_an_error_on_the_host_and_nan_on_the_device(make, cupy):
     values = np.array([0.5, -2, np.nan, 0.25, -np.inf])
     with pytest.raises(ValueError, match=r"\[1\] = -2"):
@@ -49,6 +51,7 @@ def test_a_row_of_weights_picks_each_particles_reaction(rng):
 
 
 @pytest.mark.parametrize("shape", [(4, 3, 5), (5,), (3, 1), (4, 1, 5), (1, 1)])
+@exhaustive_on_cuda
 def test_array_parameters_broadcast(shape, rng):
     loc = np.arange(np.prod(shape), dtype=np.float64).reshape(shape)
     shifted = rng.sample(gs.Normal(rng.xp.asarray(loc), 1), (4, 3, 5))

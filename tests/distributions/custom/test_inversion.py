@@ -9,7 +9,10 @@ from scipy import special, stats
 from scipy.stats import qmc
 
 import gpusample as gs
+from tests.marks import exhaustive_on_cuda
 from tests.support import WATT, assert_mean, assert_same_bits
+
+pytestmark = exhaustive_on_cuda
 
 INF = math.inf
 LINE = (-INF, INF)

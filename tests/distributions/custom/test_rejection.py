@@ -8,6 +8,7 @@ from scipy import stats
 
 import gpusample as gs
 from tests.laws import BELL, bell
+from tests.marks import exhaustive_on_cuda
 from tests.support import LEVEL, assert_mean, assert_same_bits, assert_uncorrelated
 
 
@@ -21,6 +22,7 @@ def test_the_gaussian_in_a_box(rng):
     assert stats.binomtest(len(rng.propose(law, n)), n, law.acceptance_rate).pvalue > LEVEL
 
 
+@exhaustive_on_cuda
 def test_propose_keeps_order_whatever_the_batches(rng, dtype):
     law = gs.Rejection("x*x + y*y < 1", [(-1, 1), (-1, 1)], 1)
     whole = gs.asnumpy(rng.propose(law, 1000, dtype=dtype))
@@ -49,6 +51,7 @@ def test_every_attempt_checks_the_bound(rng):
 
 
 @pytest.mark.parametrize(("pdf", "words"), [("x - 0.5", "= -0"), ("sqrt(x - 0.5)", "= nan")])
+@exhaustive_on_cuda
 def test_an_invalid_density_raises(pdf, words, rng):
     with pytest.raises(gs.SamplingError, match=words):
         rng.sample(gs.Rejection(pdf, (0, 1), 1), 100)
@@ -60,6 +63,7 @@ def test_a_zero_target_raises_at_any_size(size, rng):
         rng.sample(gs.Rejection("0*x", (0, 1), 1), size, dtype="float32")
 
 
+@exhaustive_on_cuda
 def test_attempts_run_out_even_if_the_pilot_is_fooled(rng):
     law = gs.Rejection("0*x", (0, 1), 1)
     vars(law)["_workable"] = True
@@ -86,6 +90,7 @@ def test_the_bound_is_found(pdf, domain, top):
     assert top <= gs.Rejection(pdf, domain).bound <= 1.02 * top
 
 
+@exhaustive_on_cuda
 def test_an_envelope_is_found_or_checked(rng):
     law = gs.Rejection("exp(-x**2/2)", proposal=gs.Cauchy())
     assert law.acceptance_rate == pytest.approx(math.sqrt(math.e / math.tau), rel=0.02)
@@ -103,6 +108,7 @@ def test_a_proposal_whose_tails_are_too_light_raises_even_for_one_sample(options
         gs.Generator(1, backend="numpy").sample(gs.Rejection("1/(1+x*x)", proposal=gs.Normal(), **options), 1)
 
 
+@exhaustive_on_cuda
 def test_a_discrete_proposal(rng):
     law = gs.Rejection("x", proposal=gs.Integers(1, 5))
     samples = gs.asnumpy(rng.sample(law, 10_000))

@@ -4,7 +4,10 @@ import numpy as np
 import pytest
 
 import gpusample as gs
+from tests.marks import exhaustive_on_cuda
 from tests.support import WATT, assert_same_bits
+
+pytestmark = exhaustive_on_cuda
 
 
 @pytest.mark.parametrize("text", ["6*x*(1 - x)", "exp(x) * tan(x)"])

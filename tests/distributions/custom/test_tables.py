@@ -6,7 +6,10 @@ from hypothesis import given, strategies as st
 from scipy import stats
 
 import gpusample as gs
+from tests.marks import exhaustive_on_cuda
 from tests.support import LEVEL, assert_fits
+
+pytestmark = exhaustive_on_cuda
 
 
 def test_zero_weights_are_never_chosen(rng):

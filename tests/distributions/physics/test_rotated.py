@@ -7,6 +7,9 @@ from hypothesis import given, strategies as st
 
 import gpusample as gs
 from tests.laws import AXIS
+from tests.marks import exhaustive_on_cuda
+
+pytestmark = exhaustive_on_cuda
 
 POLES = [(0, 0, 1), (0, 0, -1), (1e-9, 0, 1), (0, -1e-5, -1), (0.003, -0.003, 1), (1, 0, 0), (0, 1, -0.0), tuple(AXIS)]
 

@@ -8,7 +8,10 @@ import xraylib
 from scipy import stats
 
 import gpusample as gs
+from tests.marks import exhaustive_on_cuda
 from tests.support import SIZES, assert_fits, assert_mean, by_quadrature
+
+pytestmark = exhaustive_on_cuda
 
 
 @pytest.mark.parametrize(("k", "mean"), [(1e-4, 7.9987e-5), (1, 0.2914064216), (100, 0.6629360741)])

@@ -8,7 +8,10 @@ import pytest
 import gpusample as gs
 from gpusample.program.primitives.draws import Draws
 from gpusample.program.primitives.sampler import pilot_samples
+from tests.marks import exhaustive_on_cuda
 from tests.support import assert_mean
+
+pytestmark = exhaustive_on_cuda
 
 
 @pytest.mark.parametrize("shape", [1, 2.5, 40])

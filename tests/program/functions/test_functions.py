@@ -16,6 +16,7 @@ from gpusample.program.functions.formula import parse
 from gpusample.program.functions.function import Function, probe_points
 from gpusample.program.ir.code import F64
 from gpusample.program.primitives.sampler import trace
+from tests.marks import exhaustive_if_compiled
 
 X = np.linspace(0.05, 2.95, 30)
 
@@ -196,6 +197,7 @@ def test_a_broken_function_shows_its_own_error():
         gs.from_pdf(lambda x: 1j * x, (0, 1))
 
 
+@exhaustive_if_compiled
 def test_the_longest_formula_runs(rng):
     text = "+".join(f"{k}*u" for k in range(1, 450))  # its constants overflow a GPU kernel's parameters
     samples = gs.asnumpy(rng.sample(gs.from_ppf(text), 10))

@@ -11,7 +11,7 @@ class HalfNormal(Distribution):
 """
 
 from gpusample.distributions.core.distribution import Distribution
-from gpusample.distributions.core.hooks import HALF_LINE, WHOLE_LINE, Limits, lacks
+from gpusample.distributions.core.hooks import HALF_LINE, WHOLE_LINE, Limits, lacks, unless_point
 from gpusample.distributions.core.parameters import (
     REQUIRED,
     Constraint,
@@ -29,6 +29,7 @@ from gpusample.program.ir.maths import (
     Value,
     cap,
     clamp,
+    either,
     erfc,
     excess_log,
     exp,
@@ -79,6 +80,7 @@ __all__ = [
     "cap",
     "clamp",
     "coordinates",
+    "either",
     "erfc",
     "excess_log",
     "exp",
@@ -107,6 +109,7 @@ __all__ = [
     "sqrt",
     "times_log",
     "traced_among",
+    "unless_point",
     "where",
     "within",
 ]

@@ -12,9 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpusample.common.arrays import Floats, Shape, as_shape, asnumpy, whole_number
-from gpusample.common.errors import UnsupportedError
 from gpusample.distributions.core.distribution import Distribution, require_law
-from gpusample.distributions.core.parameters import parameter_shape
+from gpusample.distributions.core.tracing import select_element
 from gpusample.estimation.estimate import Estimate, check_error_bar
 from gpusample.estimation.terms import as_integrand
 from gpusample.program.functions.function import FunctionLike
@@ -40,13 +39,6 @@ def _generator(seed: int, position: int, backend: str) -> Generator:
     return rng
 
 
-def _cut(law: Distribution, shape: Shape, index: tuple[Any, ...]) -> Distribution:
-    """The law for the samples at `index` of an array of that shape."""
-    arrays = {name: asnumpy(getattr(law, name)) for name in law.array_parameters}
-    tails = {name: array.shape[len(parameter_shape(law, name)) :] for name, array in arrays.items()}
-    return law.evolve(**{name: np.broadcast_to(array, shape + tails[name])[index] for name, array in arrays.items()})
-
-
 def _block(law: Distribution, shape: Shape, seed: int, backend: str, dtype: Any, block_info: Any) -> Any:
     """One chunk, as runs of consecutive samples: a single run if only the first axis is split."""
     spans, rng = block_info[None]["array-location"][: len(shape)], _generator(seed, 0, backend)
@@ -55,7 +47,7 @@ def _block(law: Distribution, shape: Shape, seed: int, backend: str, dtype: Any,
     for place in np.ndindex(*out.shape[:axis]):
         corner = [start + offset for (start, _), offset in zip(spans, place + (0,) * len(shape), strict=False)]
         rng.position = sum(at * math.prod(shape[i + 1 :]) for i, at in enumerate(corner))
-        part = _cut(law, shape, (*corner[:axis], slice(*spans[axis]))) if law.batch_shape else law
+        part = select_element(law, shape, (*corner[:axis], slice(*spans[axis]))) if law.batch_shape else law
         rng.sample(part, dtype=dtype, out=out[(*place, ...)])
     return out if backend == "cuda" else asnumpy(out)
 
@@ -74,10 +66,6 @@ def sample(
     real = real_type(dtype, law.integer)
     require_fit(law, shape)
     require_size(math.prod(shape))
-    if any(part.batch_shape for part in law.parts()):
-        raise UnsupportedError(
-            "A law within dist has array parameters, which cannot be split. Use map_blocks and position."
-        )
     kind = DTYPES[I64 if law.integer else real]
     grid = dask.array.core.normalize_chunks(chunks, shape, dtype=kind) + tuple((length,) for length in law.event_shape)
     meta = (Generator(0, backend="cuda").xp if backend == "cuda" else np).empty((0,) * len(grid), kind)
@@ -145,6 +133,6 @@ def histogram(
     law, count, seed = single_law(dist), term_count(n), resolve_seed(seed)
     if range is None and np.ndim(bins) == 0:
         extremes = _average("x", law, count, weighted=False, seed=seed, chunks=chunks, dtype=dtype, backend=backend)
-        range = (extremes.least, extremes.most)
+        range = np.array([extremes.least, extremes.most], np.float64 if law.integer else dtype)
     parts = _shards(_count, law, count, seed, chunks, backend, bins, range, dtype)
     return np.sum([counts for counts, _ in parts], axis=0), parts[0][1]

@@ -86,3 +86,7 @@ def run_python(*arguments, gpu=False, check=True, timeout=300, **environment):
 
 
 posix = pytest.mark.skipif(os.name != "posix", reason="it uses POSIX signals and permissions")
+
+
+def assert_estimate(estimate, truth):
+    assert abs(estimate.value - truth) <= 4.9 * estimate.stderr < 0.5 * abs(truth)

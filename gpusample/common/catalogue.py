@@ -21,7 +21,6 @@ PUBLIC = _read_public_names()  # the module of each name in `gpusample`
 
 _INNER = {
     "Affine": "distributions.composed.affine",
-    "Alternatives": "distributions.composed.alternatives",
     "AtEnergy": "distributions.composed.conditional",
     "Cumulative": "numerics.quadrature",
     "FromCdf": "distributions.custom.from_cdf",
@@ -29,11 +28,18 @@ _INNER = {
     "FromPpf": "distributions.custom.from_ppf",
     "Function": "program.functions.function",
     "GivenCosine": "distributions.physics.rotated",
+    "HeavyTail": "interop.scipy_laws",
     "LegendreSeries": "distributions.physics.legendre",
-    "MarkedContinuum": "distributions.composed.conditional",
-    "RelativeDensity": "distributions.composed.truncated",
+    "PythonFunction": "program.functions.python_function",
+    "Quotient": "distributions.composed.affine",
+    "RelativeDensity": "distributions.composed.tabulation",
     "ThroughScipy": "interop.scipy_laws",
-    "truncated": "distributions.composed.truncated",
+    "Truncated": "distributions.composed.truncated",
+    "VectorAffine": "distributions.composed.affine",
+    "divided": "distributions.composed.affine",
+    "shifted_and_scaled": "distributions.composed.affine",
+    "truncate_each": "distributions.composed.truncated",
+    "truncated": "distributions.composed.tabulation",
 }
 _MODULES = PUBLIC | {name: f"gpusample.{module}" for name, module in _INNER.items()}
 

@@ -23,9 +23,18 @@ def bin_number(x: Expr, edges: Floats, even: bool) -> Value:
     return where((x >= edges[0]) & (x <= edges[-1]), number, np.uint32(count))
 
 
-def even_edges(bins: Any, low: float, high: float) -> Floats:
+def even_edges(bins: Any, low: Any, high: Any, dtype: np.dtype[Any]) -> Floats:
+    """The edges that numpy.histogram has for samples of that dtype."""
     count = whole_number("bins", bins, 1, MAX_ROWS)
-    require(np.isfinite(high - low) and low <= high, "range", str((low, high)), "finite, with the lower end first")
-    edges = np.linspace(low - 0.5 * (low == high), high + 0.5 * (low == high), count + 1)
+    require(
+        np.isfinite(float(high) - float(low)) and low <= high,
+        "range",
+        str((low, high)),
+        "finite, with the lower end first",
+    )
+    try:
+        edges = np.histogram_bin_edges(np.empty(0, dtype), count, (low, high))
+    except ValueError:  # some edges are equal
+        edges = np.zeros(2)
     require(np.all(np.diff(edges) > 0), "bins", count, f"few enough for the floats in ({low}, {high})")
     return edges

@@ -3,13 +3,15 @@
 import math
 import warnings
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gpusample.common.arrays import Floats
 from gpusample.common.errors import SamplingError
 from gpusample.storage.pickling import Stored
+
+_FEW_TERMS = 30
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,7 @@ class Estimate(Stored):
     sum_absolute: float
     least: float
     most: float
+    normaliser_error: float = 0.0  # relative; it is common to all terms, so more of them do not reduce it
 
     @property
     def variance(self) -> float:
@@ -30,8 +33,8 @@ class Estimate(Stored):
 
     @property
     def stderr(self) -> float:
-        """The standard error of `value`."""
-        return math.sqrt(self.variance / self.n)
+        """The standard error of `value`, with that of an estimated normaliser."""
+        return math.hypot(math.sqrt(self.variance / self.n), self.normaliser_error * self.value)
 
     @property
     def ess(self) -> float:
@@ -41,7 +44,10 @@ class Estimate(Stored):
 
     def merge(self, *others: "Estimate") -> "Estimate":
         """The estimate from the terms of all of these together."""
-        return combine(part.row() for part in (self, *others))
+        parts = (self, *others)
+        return replace(
+            combine(part.row() for part in parts), normaliser_error=max(part.normaliser_error for part in parts)
+        )
 
     def row(self) -> tuple[float, ...]:
         """The fields, as a backend reports them."""
@@ -74,5 +80,13 @@ def check_error_bar(estimate: Estimate) -> Estimate:
     elif not math.isfinite(estimate.sum_squared_deviations + estimate.value) or largest < 1e-145:
         raise SamplingError(
             f"The largest term is {largest:.3g}, and its square is beyond float64. Rescale the function."
+        )
+    elif estimate.ess < min(_FEW_TERMS, estimate.n / 10):
+        warnings.warn(
+            f"This estimate rests on about {estimate.ess:.0f} of its {estimate.n} terms, so it and its error may be "
+            "far too "
+            "small. Sample from a distribution that is more like the function, or take more samples.",
+            RuntimeWarning,
+            stacklevel=4,
         )
     return estimate

@@ -1,7 +1,12 @@
 """The program that gives one term of an average or of an integral."""
 
+import math
+
+from gpusample.common.catalogue import find
 from gpusample.distributions.core.distribution import Distribution
-from gpusample.distributions.core.tracing import density_at_sample, has_log_density
+from gpusample.distributions.core.hooks import integral_error_of, lacks
+from gpusample.distributions.core.mass import density_at_sample
+from gpusample.distributions.core.tracing import has_log_density
 from gpusample.program.functions.expression import compute, divided_by_exp
 from gpusample.program.functions.function import Function, FunctionLike
 from gpusample.program.ir.code import F64, Program
@@ -12,10 +17,17 @@ from gpusample.program.primitives.sampler import pilot_samples, trace
 
 
 def as_integrand(f: FunctionLike | Function, law: Distribution) -> Function:
-    return f if isinstance(f, Function) else Function("f", f, list(pilot_samples(law.sample_from, 23).T))
+    return (
+        f if isinstance(f, Function) else Function("f", f, list(pilot_samples(law.sample_from, 23).T), transient=True)
+    )
 
 
 def term_program(f: Function, law: Distribution, real: str, weighted: bool) -> Program:
+    if weighted and not law.discrete and not law.continuous:
+        raise lacks(
+            law, "one density to divide by, as it has point masses and a continuum", "Integrate over each part."
+        )
+
     def plain(random: Draws, point: list[Expr]) -> Value:
         term, name = f(*point), f.describe()
         if weighted:
@@ -26,16 +38,23 @@ def term_program(f: Function, law: Distribution, real: str, weighted: bool) -> P
         return term
 
     def draw(random: Draws) -> list[Expr]:
-        point = law.sample_from(random)
+        # Rounded to float32, a point mass would have no probability.
+        point = law.sample_from(random, F64 if weighted and law.discrete else None)
         # Where f and the density are both exponentials, one exp of the difference gives their quotient.
-        quotient = (
-            divided_by_exp(f.expression, len(point)) if weighted and f.expression and has_log_density(law) else None
-        )
+        simplifies = weighted and f.expression and has_log_density(law)
+        quotient = divided_by_exp(f.expression, len(point)) if simplifies and f.expression else None
         if quotient is None:
-            return [plain(random, point)]
+            return random.if_accepted([F64], lambda: [plain(random, point)])
         term = random.tape.variable(compute(quotient, [*point, density_at_sample(law, point, logarithm=True)]), F64)
         with random.tape.when(~is_finite(term.get()), rare=True):
             term.set(plain(random, point))
         return [term.get()]
 
     return trace(draw, real)
+
+
+def normaliser_error(law: Distribution, weighted: bool) -> float:
+    """The relative error that all terms share, because they hold a density whose integral was estimated."""
+    if weighted:
+        return integral_error_of(law)
+    return math.hypot(*map(integral_error_of, law.parts())) if isinstance(law, find("Biased")) else 0.0

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -48,6 +48,8 @@ class FoundMass:
     undefined: Floats  # alternate ends of ranges where it is not finite but can only be negligible
     mass: float  # a rough total
     neglected: float  # a bound on the mass outside the panels
+    points: Floats  # where the density was tried, in order
+    values: Floats
 
 
 @cache
@@ -147,8 +149,9 @@ def _undefined_ranges(x: Floats, y: Floats, bad: NDArray[np.bool_], ends: tuple[
 
 
 def invalid_density(x: float, value: float) -> SamplingError:
+    cure = "If it is a fit that dips, clip it with np.maximum(pdf(x), 0)" if value < 0 else "Correct it"
     return SamplingError(
-        f"pdf({x}) = {value}, but a density must be finite and not negative. Correct it, or narrow the domain."
+        f"pdf({x}) = {value}, but a density must be finite and not negative. {cure}, or narrow the domain."
     )
 
 
@@ -160,9 +163,9 @@ def _valid(y: Floats) -> Floats:
     return np.where((y > 0) & (y < np.inf), y, 0.0)
 
 
-def _scan(density: Density, low: float, high: float, points: Sequence[float]) -> tuple[Floats, Floats]:
+def _scan(density: Density, low: float, high: float, points: Sequence[float], known: Floats) -> tuple[Floats, Floats]:
     for reach in (_USUAL_REACH, math.inf):
-        x = grid(low, high, points, reach)
+        x = np.union1d(grid(low, high, points, reach), known)
         y = density(x)
         masses = _upper_masses(x, _valid(y))
         outer = masses[np.minimum(abs(x[:-1]), abs(x[1:])) > reach / 1e3].sum()
@@ -182,9 +185,12 @@ def _require_finite_tails(x: Floats, y: Floats, ends: tuple[float, float], limit
             )
 
 
-def find_mass(density: Density, low: float, high: float, points: Sequence[float], tolerance: float) -> FoundMass:
-    """Look over [low, high], leaving out far less than `tolerance` of the mass."""
-    x, y = _scan(density, low, high, points)
+def find_mass(
+    density: Density, low: float, high: float, points: Sequence[float], tolerance: float, edges: Any = ()
+) -> FoundMass:
+    """Look over [low, high], leaving out far less than `tolerance` of the mass. Panels also end at `edges`."""
+    known = np.array([edge for edge in edges if low < edge < high])
+    x, y = _scan(density, low, high, points, np.append(known, known[:-1] / 2 + known[1:] / 2))
     if len(x) < 2:
         raise ValueError(f"The domain ({low}, {high}) holds too few floats. Shift or rescale the variable.")
     tried, values, summits, sharp = climb_peaks(density, x, np.nan_to_num(y, nan=0.0, posinf=np.inf))
@@ -224,7 +230,7 @@ def find_mass(density: Density, low: float, high: float, points: Sequence[float]
     poles = [pole for place, side in sides if (pole := _pole(density, float(place), side, 1e-3 * small))]
 
     ladders = [pole.place + np.ldexp(pole.step, np.arange(45)) for pole in poles]
-    edges = np.unique(np.concatenate([x[::_POINTS_PER_PANEL], x[-1:], breaks, summits, *ladders]))
+    edges = np.unique(np.concatenate([x[::_POINTS_PER_PANEL], x[-1:], breaks, summits, known, *ladders]))
     edges = edges[(edges >= low) & (edges <= high)]
     # A panel's bound is the mass of every cell that it touches, and a cell more for the ends.
     first = np.clip(np.searchsorted(x, edges[:-1], "right") - 1, 0, len(masses) - 1)
@@ -233,4 +239,5 @@ def find_mass(density: Density, low: float, high: float, points: Sequence[float]
     live = (bounds > 1e-6 * small) & (np.cumsum(bounds) > 1e-3 * small) & (np.cumsum(bounds[::-1])[::-1] > 1e-3 * small)
     for pole in poles:
         live |= (edges[:-1] if pole.step > 0 else edges[1:]) == pole.place
-    return FoundMass(edges[:-1][live], edges[1:][live], breaks, poles, undefined, mass, float(bounds[~live].sum()))
+    neglected = float(bounds[~live].sum())
+    return FoundMass(edges[:-1][live], edges[1:][live], breaks, poles, undefined, mass, neglected, x, y)

@@ -60,12 +60,27 @@ def _heights(density: Density, found: FoundMass, left: Floats, right: Floats) ->
     return y
 
 
+def _overlooked(found: FoundMass, left: Floats, right: Floats, series: Floats) -> Floats:
+    """How much mass each panel may hide between its nodes, judged by the points that were tried before."""
+    first, stop = np.searchsorted(found.points, left, "right"), np.searchsorted(found.points, right)
+    counts = np.where(
+        right - left > 1e9 * np.spacing(np.maximum(abs(left), abs(right))), np.maximum(stop - first, 0), 0
+    )
+    panels = np.repeat(np.arange(len(left)), counts)
+    tried = np.arange(len(panels)) + np.repeat(first - (np.cumsum(counts) - counts), counts)
+    width = (right - left)[panels]
+    fitted = clenshaw(2 * (found.points[tried] - left[panels]) / width - 1, list(series[panels].T))
+    return np.bincount(panels, abs(fitted - found.values[tried] / found.mass) * width / _DEGREE, len(left))
+
+
 class Cumulative(Stored):
     """The normalised integral of a density over [low, high], to within a fraction of `tolerance`."""
 
-    def __init__(self, density: Density, low: float, high: float, points: Sequence[float], tolerance: float) -> None:
+    def __init__(
+        self, density: Density, low: float, high: float, points: Sequence[float], tolerance: float, edges: Any = ()
+    ) -> None:
         with np.errstate(all="ignore"):
-            found = find_mass(density, low, high, points, tolerance)
+            found = find_mass(density, low, high, points, tolerance, edges)
             left, right, series, error = self._refine(density, found, tolerance)
         integrals = chebyshev.chebint(series, lbnd=-1, axis=1) * ((right - left) / 2)[:, None]
         masses = np.maximum(integrals.sum(axis=1), 0)
@@ -86,19 +101,36 @@ class Cumulative(Stored):
         if not self.error <= tolerance / 4:
             raise _unresolved(f"its integral is uncertain by {self.error:.1e}", tolerance)
 
+    @property
+    def edges(self) -> Floats:
+        """The ends of the panels, which crowd around each peak."""
+        return np.union1d(self.lefts, self.rights)
+
+    @property
+    def masses(self) -> Floats:
+        """The share of each panel."""
+        return self.series.sum(axis=0)  # type: ignore[no-any-return]
+
     @staticmethod
     def _refine(density: Density, found: FoundMass, tolerance: float) -> tuple[Floats, Floats, Floats, float]:
         left, right = found.lefts, found.rights
         kept: list[tuple[Floats, ...]] = []
-        tried = 0
+        tried = spreading = 0
         while len(left):
             if (tried := tried + len(left)) > _MOST_PANELS:
-                raise _unresolved(f"it is still rough near x = {np.median(left):.6g} after {tried} panels", tolerance)
+                raise _rough(left, tried, tolerance)
             series = _times(_heights(density, found, left, right), _TO_SERIES)
             errors = abs(series[:, -3:]).sum(axis=1) * (right - left) / 2
             noise = 1e-3 * tolerance * series[:, 0] * (right - left)
             done = errors <= np.maximum(1e-4 * tolerance, 30 * noise)
+            hidden = _overlooked(found, left[done], right[done], series[done])
+            done[done] = hidden <= np.maximum(1e-2 * tolerance, 3000 * noise[done])
             done |= right - left <= 2 * np.spacing(np.maximum(abs(left), abs(right)))
+            # Splitting soon confines a kink or a jump to one panel. Noise stays in all of them, and stays small.
+            faint = np.median(errors / (abs(series[:, 0]) * (right - left) + 1e-300)) < 1e-5
+            spreading = spreading + 1 if faint and np.mean(done) < 0.3 and len(left) > 100 else 0
+            if spreading == 3:
+                raise _rough(left, tried, tolerance)
             kept.append((left[done], right[done], series[done], errors[done]))
             cuts = left[~done, None] + (right - left)[~done, None] * np.linspace(0, 1, 5)
             cuts[:, -1] = right[~done]
@@ -118,19 +150,29 @@ class Cumulative(Stored):
         return self.starts[panel] + clenshaw(z, self.series.take(panel, axis=1))  # type: ignore[no-any-return]
 
 
+class NoisyDensityError(SamplingError):
+    """The density is rough on every scale that was tried."""
+
+
 def _unresolved(cause: str, tolerance: float) -> SamplingError:
-    return SamplingError(
-        f"pdf cannot be resolved to u_error={tolerance:g}: {cause}. Mark its poles and jumps with points=[...], "
-        "narrow the domain, or allow a larger u_error."
+    return NoisyDensityError(
+        f"pdf cannot be resolved to u_error={tolerance:g}: {cause}. Mark any poles with points=[...], or narrow the "
+        "domain."
     )
 
 
-def signed_integral(function: Density, low: float, high: float, points: Sequence[float]) -> float:
+def _rough(lefts: Floats, tried: int, tolerance: float) -> SamplingError:
+    return _unresolved(f"it is still rough near x = {np.median(lefts):.6g} after {tried} panels", tolerance)
+
+
+def signed_integral(
+    function: Density, low: float, high: float, points: Sequence[float], edges: Any = (), tolerance: float = 1e-10
+) -> float:
     """The integral of a function of either sign: infinite if one part diverges, NaN if both do."""
 
     def part(sign: int, tolerance: float) -> float:
         try:
-            return Cumulative(lambda x: np.maximum(sign * function(x), 0), low, high, points, tolerance).integral
+            return Cumulative(lambda x: np.maximum(sign * function(x), 0), low, high, points, tolerance, edges).integral
         except NoMassError:
             return 0.0
         except InfiniteMassError:
@@ -140,4 +182,4 @@ def signed_integral(function: Density, low: float, high: float, points: Sequence
                 raise
             return part(sign, 1e-6)
 
-    return part(1, 1e-10) - part(-1, 1e-10)
+    return part(1, max(tolerance, 1e-10)) - part(-1, max(tolerance, 1e-10))

@@ -1,6 +1,7 @@
 """Averages, integrals and histograms, fused with the sampling so that no sample is stored."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,12 +9,14 @@ from numpy.typing import NDArray
 
 from gpusample.backends.call import Call
 from gpusample.common.arrays import Floats, asnumpy, numbers, require, whole_number
+from gpusample.common.units import common_unit, drop_unit
 from gpusample.distributions.core.distribution import Distribution, require_law
+from gpusample.distributions.core.hooks import unit_of
 from gpusample.estimation.bins import bin_number, even_edges
 from gpusample.estimation.estimate import Estimate, check_error_bar, combine
-from gpusample.estimation.terms import as_integrand, term_program
+from gpusample.estimation.terms import as_integrand, normaliser_error, term_program
 from gpusample.program.functions.function import Function, FunctionLike
-from gpusample.program.ir.code import F64, Program
+from gpusample.program.ir.code import DTYPES, F64, Program
 from gpusample.program.ir.tape import Expr
 from gpusample.program.primitives.draws import Draws
 from gpusample.program.primitives.sampler import real_type, trace
@@ -54,10 +57,11 @@ class Estimators(Engine):
 
         # A callable may give other values the next time.
         program = cached_program(law, ("term", f, real, weighted), make) if isinstance(f, str) else make()
+        shared = normaliser_error(law, weighted)
         with self._lock:
             estimate = self._moments(program, count)
             self._position += count
-        return estimate
+        return replace(estimate, normaliser_error=shared) if shared else estimate
 
     def _average(self, f: FunctionLike, dist: Distribution, n: int, dtype: Any, weighted: bool) -> Estimate:
         with self._lock:
@@ -95,17 +99,21 @@ class Estimators(Engine):
             return law.sample_from(random)[0].astype(F64)
 
         with self._lock:
-            given = asnumpy(numbers("bins", bins))
+            common_unit({"bins": bins, "range": range}, unit_of(law))
+            given, kind = asnumpy(numbers("bins", bins)), DTYPES[F64 if law.integer else real]
             if given.ndim:
                 edges = given.astype(np.float64)
                 ordered = edges.ndim == 1 and len(edges) > 1 and np.all(edges[1:] >= edges[:-1])
                 require(ordered, "bins", f"{bins!r:.80}", "a number, or at least two edges in increasing order")
             elif range is None and count:
                 extremes = self._moments(trace(lambda random: [value(random)], real), count)
-                edges = even_edges(bins, extremes.least, extremes.most)
+                edges = even_edges(bins, kind.type(extremes.least), kind.type(extremes.most), kind)
             else:
-                edges = even_edges(bins, *map(float, (0, 1) if range is None else range))
-            program = trace(lambda random: [bin_number(value(random), edges, even=not given.ndim)], real)
+                low, high = (0, 1) if range is None else drop_unit("range", range)
+                edges = even_edges(bins, low, high, kind)
+            program = trace(
+                lambda random: [bin_number(value(random), edges.astype(np.float64), even=not given.ndim)], real
+            )
             counts = np.zeros(len(edges), np.int64)
             for call in self._calls(program, count):
                 counts += self._backend.count_bins(call, len(edges))

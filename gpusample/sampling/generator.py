@@ -1,6 +1,6 @@
 """`Generator`: the object that users hold."""
 
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -8,7 +8,6 @@ import numpy as np
 from gpusample.backends import selection
 from gpusample.common.arrays import Array, as_shape, whole_number
 from gpusample.common.catalogue import find
-from gpusample.distributions.composed.biased import Biased
 from gpusample.distributions.core.distribution import Distribution
 from gpusample.program.ir.code import BOOL, F32, U32, Program
 from gpusample.program.ir.maths import where
@@ -65,8 +64,7 @@ class Generator(Estimators, NumpyMethods):
 
     def biased(self, target: Distribution, proposal: Distribution, size: Any = None, *, dtype: Any = "float64") -> Any:
         """Samples of `proposal`, and the weights target.pdf / proposal.pdf that make them represent `target`."""
-        law = Biased(target, proposal)
-        return law.split(self.sample(law, size, dtype=dtype))
+        return find("Biased")(target, proposal).sample_apart(partial(self.sample, size=size), dtype)
 
     def streams(self, ids: Any, counts: Any = None) -> Streams:
         """A stream for each 64-bit particle id, after `counts` draws if given. The position plays no part."""

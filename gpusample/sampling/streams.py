@@ -10,7 +10,7 @@ from gpusample.backends import selection
 from gpusample.backends.base import Backend
 from gpusample.backends.call import Call
 from gpusample.common.arrays import Array, asnumpy, on_device, require, whole_number
-from gpusample.distributions.composed.biased import Biased
+from gpusample.common.catalogue import find
 from gpusample.distributions.core.distribution import Distribution, require_law
 from gpusample.program.executors.host_random import Key
 from gpusample.program.ir.code import DTYPES, F64, I64, SEVERAL, U64, Program
@@ -190,8 +190,11 @@ class Streams(Locked):
 
     def biased(self, target: Distribution, proposal: Distribution, **options: Any) -> tuple[Array, Array]:
         """A sample of `proposal` for each particle, and its weight for `target`. Options are those of `sample`."""
-        law = Biased(target, proposal)
-        return law.split(self.sample(law, **options))
+        law = find("Biased")(target, proposal)
+        if options.get("out") is not None:
+            return law.split(self.sample(law, **options))  # type: ignore[no-any-return]
+        dtype = options.pop("dtype", "float64")
+        return law.sample_apart(partial(self.sample, **options), dtype)  # type: ignore[no-any-return]
 
     def spawn(self, mask: Any = None) -> "Streams":
         """Streams for one secondary of each particle, or of each where `mask` is true. It costs the parent a draw.

@@ -24,7 +24,7 @@ MOVED_MODULES: dict[str, dict[str, str]] = {
         "distributions.standard": "location_scale cauchy laplace logistic gumbel log_normal hazard "
         "rayleigh weibull lomax power triangular",
     },
-    "distributions.conditional": {"distributions.composed": "conditional"},
+    "distributions.conditional": {"distributions.composed": "conditional conditional_plan"},
     "distributions.counts": {
         "distributions.standard": "counting poisson binomial hypergeometric geometric log_series integers"
     },
@@ -43,7 +43,7 @@ MOVED_MODULES: dict[str, dict[str, str]] = {
     "distributions.spectra": {"distributions.physics": "maxwell watt evaporation fusion_line"},
     "distributions.squeeze": {"distributions.custom": "squeeze"},
     "distributions.tabular": {"distributions.custom": "tabular histogram"},
-    "distributions.truncated": {"distributions.composed": "truncated"},
+    "distributions.truncated": {"distributions.composed": "tabulation"},
     "engine": {"sampling": "engine"},
     "errors": {"common": "errors"},
     "estimate": {"estimation": "estimate", "backends": "interpreted"},

@@ -43,6 +43,8 @@ class Stored:
     def __setstate__(self, state: dict[str, Any]) -> None:
         renamed = RENAMED_ATTRIBUTES.get(type(self).__name__, {}) if catalogue.is_listed(type(self)) else {}
         vars(self).update({renamed.get(name, name): value for name, value in state.items()})
+        for name in vars(self).keys() - Stored.__getstate__(self).keys():  # an earlier release stored these caches
+            del vars(self)[name]
 
     def __reduce_ex__(self, protocol: Any) -> Any:
         if not catalogue.is_listed(type(self)):

@@ -1,7 +1,5 @@
 """The accuracy of the kernels' elementary functions."""
 
-import math
-
 import numpy as np
 import pytest
 
@@ -47,8 +45,6 @@ def test_elementary_functions_are_accurate_and_the_same_on_both_devices(function
         expected = host_function(function.name)(*edges)
     if function.name in ("sin", "cos", "tan"):
         expected[abs(edges[0]) >= 2**45] = np.nan
-    if function.name == "lgamma":  # SciPy's overflows for subnormal numbers
-        expected = np.array([math.lgamma(x) if 0 < x < 1e-300 else y for x, y in zip(edges[0], expected, strict=True)])
     np.testing.assert_allclose(
         evaluate(function, edges, "cpu"),
         expected,

@@ -2,8 +2,9 @@
 
 import types
 
+import numpy as np
 import pytest
-from scipy import stats
+from scipy import special, stats
 
 import gpusample as gs
 from tests.support import LEVEL, assert_fits, assert_mean
@@ -79,3 +80,13 @@ def test_from_openmc_matches_openmcs_own_samples(fast):
         assert stats.ks_2samp(ours, theirs[0] if isinstance(theirs, tuple) else theirs).pvalue > LEVEL, source
         assert law.integral == pytest.approx(source.integral(), rel=1e-12)
     assert_mean(gs.Generator(1, backend=fast).sample(gs.from_openmc(s.Legendre([1, 0.3])), 20_000), 0.3)
+
+
+def test_heavy_tailed_and_circular_laws_are_quick_to_sample(fast):
+    rng = gs.Generator(1, backend=fast)
+    zipf, circular = gs.from_scipy(stats.zipf(2)), gs.from_scipy(stats.vonmises(2))
+    samples = rng.sample(zipf, 10**6)
+    assert_mean(samples == 1, 6 / np.pi**2)
+    assert_mean(samples > 10**4, special.zeta(2, 10**4 + 1) / special.zeta(2))
+    assert_fits(rng.sample(circular, 10**6), circular, stats.vonmises(2).cdf)
+    assert zipf.pdf(1) == pytest.approx(6 / np.pi**2)

@@ -11,7 +11,7 @@ import gpusample as gs
 from examples import classical_methods, integration
 from tests.laws import law_of
 from tests.marks import exhaustive_if_compiled, exhaustive_on_cuda
-from tests.support import LEVEL, assert_fits
+from tests.support import LEVEL, assert_estimate, assert_fits
 
 
 @exhaustive_on_cuda
@@ -192,3 +192,24 @@ def test_working_memory_is_bounded(name, need):
         assert tracemalloc.get_traced_memory()[1] < out.nbytes / 4
     finally:
         tracemalloc.stop()
+
+
+def test_an_estimate_that_rests_on_a_few_terms_warns(fast):
+    rng, peak = (
+        gs.Generator(1, backend=fast),
+        "exp(-(" + "+".join(f"(x{i} - 0.5)**2" for i in range(8)) + ") / (2*0.028**2))",
+    )
+    with pytest.warns(RuntimeWarning, match="more like the function"):
+        rng.integrate(peak, gs.Box([0] * 8, [1] * 8), 10**5)
+    cured = rng.integrate(peak, gs.MultivariateNormal([0.5] * 8, 0.001 * np.eye(8)), 10**4)
+    assert_estimate(cured, (math.tau * 0.028**2) ** 4)
+
+
+@exhaustive_if_compiled
+@pytest.mark.parametrize("limits", [None, (0, 1), (0.1, 0.7)])
+def test_a_float32_histogram_is_numpys(limits, rng):
+    law = gs.Integers(0, 11) * 0.1
+    counts, edges = rng.histogram(law, 3000, 10, limits, dtype="float32")
+    rng.position = 0
+    expected = np.histogram(gs.asnumpy(rng.sample(law, 3000, dtype="float32")), 10, limits)
+    assert (counts.tolist(), edges.tolist()) == (expected[0].tolist(), expected[1].tolist())

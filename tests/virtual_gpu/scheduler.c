@@ -5,7 +5,7 @@
 
 #include "internal.h"
 
-enum { MOST_THREADS = 1024, STACK = 1 << 17 };
+enum { MOST_THREADS = 1024, STACK = 1 << 19 }; /* each PTX register takes eight bytes of the stack */
 
 Thread *thread;
 u32 ntid[3], ctaid[3], nctaid[3];

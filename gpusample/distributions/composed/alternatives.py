@@ -5,11 +5,11 @@ from functools import partial
 from typing import Any
 
 from gpusample.distributions.core.distribution import Distribution, require_law
+from gpusample.distributions.core.hooks import unit_of
 from gpusample.program.ir.code import I64
 from gpusample.program.ir.tape import Expr
 from gpusample.program.primitives.choice import Choice
 from gpusample.program.primitives.draws import Draws
-from gpusample.storage.pickling import pickled_as_call
 
 
 class Alternatives:
@@ -21,16 +21,10 @@ class Alternatives:
             raise ValueError(f"{name} is empty. Give at least one law.")
         if len(shapes := {item.event_shape for item in self.laws}) > 1:
             raise ValueError(f"The samples of {name} have different shapes, {sorted(shapes)}. They must be alike.")
+        unit_of(*self.laws)
         self.integer = all(item.integer for item in self.laws)
         self.per_sample = any(item.batch_shape for item in self.laws)
         self._choices: dict[Any, Choice] = {}
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return pickled_as_call(Alternatives, self.laws)
-
-    @staticmethod
-    def _from_pickle(laws: Sequence[Distribution]) -> "Alternatives":
-        return Alternatives("laws", laws)
 
     def _draw(self, item: Distribution, random: Draws) -> list[Expr]:
         return [value.astype(I64 if self.integer else random.real) for value in item.sample_from(random)]

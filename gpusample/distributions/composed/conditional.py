@@ -1,77 +1,46 @@
-"""Laws that depend on an incident energy through one table for each of several energies."""
+"""Distributions that depend on an incident energy, through one table for each of several energies."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpusample.common.arrays import Floats, asnumpy, column, require
+from gpusample.common.arrays import Floats, asnumpy, column, namespace, require
+from gpusample.common.units import common_unit
 from gpusample.distributions.composed.alternatives import Alternatives
+from gpusample.distributions.composed.conditional_plan import Plan, Position, continuum_of
 from gpusample.distributions.composed.mixture import Mixture
+from gpusample.distributions.core import mass
 from gpusample.distributions.core.distribution import Distribution
-from gpusample.distributions.core.hooks import Limits, lacks
-from gpusample.distributions.core.parameters import Parameter, law, non_negative
-from gpusample.program.ir.code import F64, U64, Table
-from gpusample.program.ir.maths import Value, clamp, on_host, where, within
-from gpusample.program.ir.tape import Expr
+from gpusample.distributions.core.hooks import Limits, unit_of
+from gpusample.distributions.core.parameters import Constraint, Parameter, finite, law
+from gpusample.distributions.custom.discrete import Discrete
+from gpusample.program.ir.code import F64, U32, U64
+from gpusample.program.ir.maths import Value, at_each, clamp, greater, lesser, log, log_sum, where, within
+from gpusample.program.ir.tape import Expr, Tape
+from gpusample.program.primitives.choice import FunctionChoice
 from gpusample.program.primitives.draws import Draws
-from gpusample.program.primitives.search import Search
 from gpusample.storage.pickling import Stored
 
 
-@law
-class MarkedContinuum(Distribution):
-    """A sample, and 1 if it belongs to a continuum or 0 if it is a line."""
-
-    base: Distribution
-    event_shape = (2,)
-
-    def parts(self) -> Sequence[Distribution]:
-        return (self.base,)
-
-    def draw(self, random: Draws) -> Value:
-        return [self.base.sample_from(random)[0], random.tape.constant(self.base.continuous, random.real)]
-
-
-def _marked(table: Distribution) -> Distribution:
-    return (
-        Mixture([_marked(part) for part in table.components], table.weights)
-        if isinstance(table, Mixture)
-        else MarkedContinuum(table)
-    )
-
-
-def _pieces(table: Distribution, weight: float = 1.0) -> list[tuple[float, Distribution]]:
-    """A table's lines and continua, each with its probability."""
-    if table.continuous or not isinstance(table, Mixture):
-        return [(weight, table)]
-    pairs = zip(table.weights, table.components, strict=True)
-    return [piece for share, part in pairs if share for piece in _pieces(part, weight * share)]
-
-
-def _continuum_ends(number: int, table: Distribution) -> tuple[float, float]:
-    supports = [part.support for _, part in _pieces(table) if part.continuous]
-    if not supports or not np.isfinite(supports).all():
-        raise ValueError(
-            f"tables[{number}] has no finite continuum to scale; its support is {table.support}. Pass unit_base=False."
-        )
-    return min(low for low, _ in supports), max(high for _, high in supports)
-
-
 class Conditional(Stored):
-    """One law in `tables` for each incident energy in `grid`. Call it with energies to get the law to sample.
+    """One distribution in `tables` for each incident energy in `grid`. Call it with energies to get the one to sample.
 
     Between two grid points a sample follows one of their tables, the nearer more often; with
     interpolation="histogram", always the lower. Beyond the grid the end table holds. With `unit_base`, the
-    sample is stretched from its table's range to the interpolated range, except for the discrete lines of a
-    `Mixture`. Angles have one range and need no stretching.
+    sample is stretched from its table's range to the interpolated range, except for point masses. A table that is
+    a single point, as at a reaction's threshold, takes its shape from its neighbour.
     """
+
+    unit: str | None = None  # that was dropped from the grid
 
     def __init__(
         self, grid: Any, tables: Sequence[Distribution], unit_base: bool = True, interpolation: str = "linear"
     ) -> None:
         self.grid, self.tables = column("grid", grid), Alternatives("tables", tables).laws
+        self.unit = common_unit({"grid": grid})
         require(np.diff(self.grid, prepend=-np.inf) >= 0, "grid", self.grid, "at least the one before; sort the grid")
         require(interpolation in ("linear", "histogram"), "interpolation", interpolation, "'linear' or 'histogram'")
         if len(self.tables) != len(self.grid):
@@ -80,49 +49,34 @@ class Conditional(Stored):
             raise ValueError("A table has array parameters or vector samples. Each must be one law of one variable.")
         self.interpolation = interpolation
         self.stretches = unit_base and interpolation == "linear" and not all(table.discrete for table in self.tables)
-        self.ends = np.array(
-            [_continuum_ends(*item) if self.stretches else (0.0, 1.0) for item in enumerate(self.tables)]
+        _ = self.plan
+
+    @cached_property
+    def plan(self) -> Plan:
+        return Plan(self.grid, self.tables, self.interpolation == "linear", self.stretches)
+
+    @cached_property
+    def summary(self) -> tuple[bool, bool, Limits | None]:
+        """Whether all tables are discrete, whether all are continuous, and their support if they share one."""
+        supports = {table.support for table in self.tables}
+        discrete, continuous = (
+            all(getattr(table, kind) for table in self.tables) for kind in ("discrete", "continuous")
         )
-        has_lines = self.stretches and not all(table.continuous for table in self.tables)
-        self.alternatives = Alternatives(
-            "tables", [_marked(table) for table in self.tables] if has_lines else self.tables
-        )
+        return discrete, continuous, supports.pop() if len(supports) == 1 else None
 
     def __call__(self, incident: Any) -> "AtEnergy":
-        """The law at these incident energies: one number, or one for each particle."""
+        """The distribution at these incident energies: one number, or one for each particle."""
         return AtEnergy(self, incident)
 
     def __repr__(self) -> str:
         return f"Conditional({len(self.grid)} tables from {self.grid[0]:g} to {self.grid[-1]:g})"
 
-    @cached_property
-    def rows(self) -> tuple[Search, Table]:
-        """For each grid point: its energy, the rate at which the next table takes over, and both tables' ends."""
-        widths = np.diff(self.grid, append=np.inf) if self.interpolation == "linear" else np.inf
-        following = np.concatenate([self.ends[1:], self.ends[-1:]])
-        widths = np.broadcast_to(np.where(widths > 0, widths, np.inf), self.grid.shape)
-        return Search(self.grid), Table(np.column_stack([self.grid, widths, self.ends, following]), F64)
 
-    def blend(self, method: str, x: Floats, incident: Floats) -> Floats:
-        """The pdf, cdf or mean at each incident energy, on the host."""
-        rows = self.rows[1].rows
-        lower = np.maximum(np.searchsorted(self.grid, incident, "right") - 1, 0)
-        share = np.clip((incident - self.grid[lower]) / rows[lower, 1], 0, 1)
-        low, high = (rows[lower, 2:4] + share[:, None] * (rows[lower, 4:6] - rows[lower, 2:4])).T
-        result = np.zeros(len(incident))
-        for number in np.union1d(lower, lower[share > 0] + 1):
-            chance = np.where(lower == number, 1 - share, np.where(lower + 1 == number, share, 0))
-            at, (start, end) = chance > 0, self.ends[number]
-            for weight, part in _pieces(self.tables[number]):
-                stretch = (high - low)[at] / (end - start) if part.continuous else 1.0
-                offset = low[at] - start * stretch if part.continuous else 0.0
-                value = (
-                    offset + stretch * part.mean()
-                    if method == "mean"
-                    else getattr(part, method)((x[at] - offset) / stretch)
-                )
-                result[at] += chance[at] * weight * value / (stretch if method == "pdf" else 1)
-        return result
+class _Side(NamedTuple):
+    chance: Value
+    value: Value
+    continuum_share: Value
+    stretch: Value
 
 
 @law
@@ -130,52 +84,172 @@ class AtEnergy(Distribution):
     """What calling a `Conditional` gives."""
 
     conditional: Conditional
-    incident: Parameter = non_negative()
+    incident: Parameter = finite()
     precise = True
+
+    def constraints(self) -> Iterator[Constraint]:
+        if self.conditional.grid[0] >= 0:
+            yield self.incident >= 0, "incident", "zero or more, as the grid is"
+
+    def common_unit(self) -> str | None:
+        common_unit({"incident": self.incident}, self.conditional.unit)
+        return unit_of(*self.conditional.tables)
+
+    def _position(self, tape: Tape | None = None) -> Position:
+        """Traced on that tape or the energy's own; or else on the host."""
+        plan = self.conditional.plan
+        tape = self.incident.tape if isinstance(self.incident, Expr) else tape
+        if tape is None:
+            energy = asnumpy(self.incident)
+            lower = np.maximum(np.searchsorted(self.conditional.grid, energy, "right") - 1, 0)
+            return Position.within(lower, np.moveaxis(plan.intervals.rows[lower], -1, 0), energy)
+        traced = tape.value(self.incident, F64)
+        number = plan.search.locate(traced)
+        return Position.within(number, tape.row(plan.intervals, number), traced)
+
+    def _laws_in_use(self) -> list[tuple[float, int, Distribution]]:
+        """For one energy: each side's chance, its row number and its law."""
+        plan = self.conditional.plan
+        return [
+            (float(chance), row, plan.laws[int(plan.sides.rows[row, 0])])
+            for chance, row in self._position().sides()
+            if chance
+        ]
 
     @property
     def integer(self) -> bool:  # type: ignore[override]
-        return self.conditional.alternatives.integer
+        return self.conditional.plan.alternatives.integer
 
     @property
     def discrete(self) -> bool:
-        return all(table.discrete for table in self.conditional.tables)
+        discrete, continuous, _ = self.conditional.summary
+        if discrete or continuous or self.batch_shape or self.is_traced:
+            return discrete
+        return super().discrete or all(item.discrete for *_, item in self._laws_in_use())
 
     @property
     def continuous(self) -> bool:
-        return all(table.continuous for table in self.conditional.tables)
+        discrete, continuous, _ = self.conditional.summary
+        if discrete or continuous or self.batch_shape or self.is_traced:
+            return continuous
+        return not self.discrete and all(item.continuous for *_, item in self._laws_in_use())
 
     def draw(self, random: Draws) -> Value:
-        tape, (search, rows) = random.tape, self.conditional.rows
-        choice = self.conditional.alternatives.prepare(random)
-        energy = tape.value(self.incident, F64)
-        lower = search.locate(energy)
-        start, width, low0, high0, low1, high1 = tape.row(rows, lower)
-        share = clamp((energy - start) / width, 0, 1)
-        upper = tape.add("uniform", F64, [random.word(U64, held=choice.rejects)]) < share
-        x, *is_continuum = choice.run(random, lower + upper.astype(U64))
+        tape, plan = random.tape, self.conditional.plan
+        choice = plan.alternatives.prepare(random)
+        at = self._position(tape)
+        upper = tape.add("uniform", F64, [random.word(U64, held=choice.rejects)]) < at.share
         if not self.conditional.stretches:
-            return x
-        low, high = low0 + share * (low1 - low0), high0 + share * (high1 - high0)
-        own_low, own_high = where(upper, low1, low0), where(upper, high1, high0)
-        stretched = within(low + (x - own_low) * ((high - low) / (own_high - own_low)), low, high)
+            return choice.run(random, at.lower + upper.astype(U64))[0]
+        number, own_low, own_high = tape.row(plan.sides, (at.lower << 1) + upper.astype(U64))
+        x, *is_continuum = choice.run(random, number.astype(U32))
+        stretched = within(at.low + (x - own_low) * ((at.high - at.low) / (own_high - own_low)), at.low, at.high)
         return where(is_continuum[0] > 0, stretched, x) if is_continuum else stretched
 
     def limits(self) -> Limits:
-        supports = [table.support for table in self.conditional.tables]
-        return min(low for low, _ in supports), max(high for _, high in supports)
+        if (shared := self.conditional.summary[2]) is not None and self.conditional.summary[1]:
+            return shared
+        at, plan = self._position(), self.conditional.plan
+        low, high = math.inf, -math.inf
+        for chance, row in at.sides():
+            traced = isinstance(row, Expr)
+            first, last, share = row.tape.row(plan.fixed_table, row) if traced else np.moveaxis(plan.fixed[row], -1, 0)
+            first, last = where(share > 0, lesser(first, at.low), first), where(share > 0, greater(last, at.high), last)
+            low, high = where(chance > 0, lesser(low, first), low), where(chance > 0, greater(high, last), high)
+        xp = namespace(self.incident)
+        return (low, high) if xp is np else (xp.asarray(low), xp.asarray(high))
+
+    def _blend(self, name: str, function: Callable[..., Value], *points: Expr) -> list[_Side]:
+        """`function` summed over the pieces of each side's table.
+
+        A piece that is stretched gets the points as they are in its own table.
+        """
+        tape, plan, stretches = points[0].tape, self.conditional.plan, self.conditional.stretches
+
+        def summed(item: Distribution, *arguments: Expr) -> Value:
+            fixed, moved = arguments[: len(points)], arguments[len(points) :]
+            pieces = item.pieces() if stretches and not item.continuous else [(1.0, item)]
+            terms = [
+                (share, function(piece, *(moved if stretches and piece.continuous else fixed)))
+                for share, piece in pieces
+            ]
+            if name == "log_density":
+                return log_sum([math.log(share) + term for share, term in terms])
+            return sum(share * term for share, term in terms if term is not None)
+
+        if name not in plan.functions:
+            plan.functions[name] = FunctionChoice([partial(summed, item) for item in plan.laws], 2 * len(points))
+        at = self._position(tape)
+
+        def stretch_of(row: Expr) -> Value:
+            _, own_low, own_high = tape.row(plan.sides, row)
+            return (at.high - at.low) / (own_high - own_low)
+
+        def on_side(row: Expr) -> Value:
+            (number, own_low, own_high), stretch, moved = tape.row(plan.sides, row), stretch_of(row), []
+            for x in points:
+                inside = clamp(own_low + (x - at.low) / stretch, own_low, own_high)
+                moved.append(where(x < at.low, -math.inf, where((x > at.high) | (stretch == 0), math.inf, inside)))
+            return plan.functions[name](number.astype(U32), *points, *moved)
+
+        values = at_each(on_side, [row for _, row in at.sides()])
+        return [
+            _Side(chance, value, tape.row(plan.fixed_table, row)[2], where(stretch_of(row) > 0, stretch_of(row), 1))
+            for (chance, row), value in zip(at.sides(), values, strict=True)
+        ]
 
     def density(self, x: Expr) -> Value:
-        if not self.discrete and not self.continuous:
-            raise lacks(self, "density, as it has both lines and a continuum", "Use cdf.")
-        return on_host(partial(self.conditional.blend, "pdf"), x, self.incident)
+        sides = self._blend("density", mass.continuum_density, x)
+        return sum(where(side.chance > 0, side.chance * side.value / side.stretch, 0) for side in sides)
+
+    def log_density(self, x: Expr) -> Value:
+        sides = self._blend("log_density", partial(mass.continuum_density, logarithm=True), x)
+        return log_sum(
+            [where(side.chance > 0, log(side.chance / side.stretch) + side.value, -math.inf) for side in sides]
+        )
+
+    def point_mass(self, after: Expr, upto: Expr) -> Value | None:
+        if self.continuous:
+            return None
+        at = self._position(upto.tape)
+        collapsed = (at.low == at.high) & (after < at.low) & (upto >= at.low)
+        sides = self._blend("point_mass", mass.point_probability, after, upto)
+        return sum(chance * (value + where(collapsed, share, 0)) for chance, value, share, _ in sides)
 
     def cumulative(self, x: Expr) -> Value:
-        return on_host(partial(self.conditional.blend, "cdf"), x, self.incident)
+        return sum(chance * value for chance, value, *_ in self._blend("cumulative", mass.cdf, x))
+
+    def survival(self, x: Expr) -> Value:
+        return sum(chance * value for chance, value, *_ in self._blend("survival", mass.sf, x))
 
     def expectation(self) -> Value:
-        incident = asnumpy(self.incident).ravel()
-        return self.conditional.blend("mean", incident, incident).reshape(self.batch_shape)[()]
+        plan, at = self.conditional.plan, self._position()
+        total: Value = 0.0
+        for chance, row in at.sides():
+            number, own_low, own_high = np.moveaxis(plan.sides.rows[row, :3], -1, 0)
+            number, share = number.astype(int), plan.fixed[row, 2]
+            means, moved = np.zeros(len(plan.laws)), np.zeros(len(plan.laws))
+            for used in np.unique(number[chance > 0]):
+                continuum = continuum_of(plan.laws[used]) if self.conditional.stretches else None
+                means[used], moved[used] = plan.laws[used].mean(), 0.0 if continuum is None else continuum.mean()
+            stretched = at.low + (moved[number] - own_low) * ((at.high - at.low) / (own_high - own_low))
+            total = total + np.where(chance > 0, chance * (means[number] + share * (stretched - moved[number])), 0)
+        return namespace(self.incident).asarray(total)[()]
+
+    def pieces(self) -> list[tuple[float, Any]]:
+        at, found = self._position(), []
+        for chance, row, item in self._laws_in_use():
+            _, own_low, own_high, *_ = self.conditional.plan.sides.rows[row]
+            for share, piece in item.pieces():
+                if self.conditional.stretches and piece.continuous and (at.low, at.high) != (own_low, own_high):
+                    stretch = (at.high - at.low) / (own_high - own_low)
+                    piece = (piece - own_low).affine(stretch, at.low) if stretch else Discrete([1], [float(at.low)])
+                found.append((chance * share, piece))
+        return found
+
+    def breakpoints(self) -> Floats:
+        return np.concatenate([piece.breakpoints() for _, piece in self.pieces()])
 
     def restrict(self, low: float, high: float) -> Distribution:
-        raise lacks(self, "truncation", "Truncate its tables.")
+        pieces = self.pieces()
+        return Mixture([piece for _, piece in pieces], [share for share, _ in pieces]).truncate(low, high)

@@ -10,9 +10,12 @@ import numpy as np
 from gpusample.common.arrays import numbers, on_device, require
 from gpusample.common.catalogue import find
 from gpusample.common.errors import EmptyRangeError
-from gpusample.distributions.core.hooks import Hooks, lacks
+from gpusample.common.units import common_unit, refuse_unit, units_in
+from gpusample.distributions.core import mass
+from gpusample.distributions.core.hooks import Hooks, lacks, unit_of
 from gpusample.distributions.core.parameters import is_array
-from gpusample.distributions.core.tracing import apply_function, guarded_cdf, guarded_pdf, guarded_ppf, trace_sample
+from gpusample.distributions.core.tracing import apply_function, trace_sample
+from gpusample.program.ir.maths import where
 from gpusample.program.ir.tape import Expr
 from gpusample.program.primitives.draws import Draws
 
@@ -26,27 +29,35 @@ class Distribution(Hooks):
     __array_ufunc__ = None  # so that `array * law` is left to the law
 
     def pdf(self, x: Any) -> Any:
-        """The normalised density at `x`, on the host or the device. For a discrete law, the probability of `x`."""
-        return apply_function(guarded_pdf, self, x)
+        """The normalised density at `x`, on the host or the device; at a point mass, its probability.
+
+        On a surface, such as the sphere of directions, the density is per unit of that surface.
+        """
+        return apply_function(mass.pdf, self, x)
 
     def cdf(self, x: Any) -> Any:
         """The probability of a sample at or below `x`."""
         if self.event_shape:
             raise lacks(self, "cdf")
-        return apply_function(guarded_cdf, self, x)
+        return apply_function(mass.cdf, self, x)
 
     def ppf(self, u: Any) -> Any:
         """The quantile at `u` in [0, 1]: maps your own uniforms, such as Sobol points, to samples."""
-        if not isinstance(u, Expr) and not on_device(u := numbers("u", u)):
+        if not isinstance(u, Expr) and not on_device(u := numbers("u", refuse_unit("u", u))):
             require((u >= 0) & (u <= 1), "u", u, "from 0 to 1")
         if self.event_shape:
             raise lacks(self, "ppf")
-        return apply_function(guarded_ppf, self, u, whole=self.integer)
+        return apply_function(mass.ppf, self, u, whole=self.integer)
 
     def mean(self) -> Any:
         """The expected value: infinite or NaN where the tails are too heavy."""
         with np.errstate(all="ignore"):
-            return self.expectation()
+            if self.event_shape or self.integer:
+                return self.expectation()
+            low, high = self.limits()
+            if np.ndim(low == high) == 0:
+                return low + 0.0 if low == high else self.expectation()
+            return where(low == high, low, self.expectation())
 
     @property
     def support(self) -> Any:
@@ -55,26 +66,45 @@ class Distribution(Hooks):
             pairs = [tuple(end.item() if isinstance(end, np.generic) else end for end in pair) for pair in self.box()]
         return pairs if self.event_shape else pairs[0]
 
-    def truncate(self, low: float | None = None, high: float | None = None) -> "Distribution":
-        """This law given that low <= x <= high. Its `integral` is the mass that is kept."""
-        low, high = -math.inf if low is None else float(low), math.inf if high is None else float(high)
+    def truncate(self, low: Any = None, high: Any = None) -> "Distribution":
+        """This distribution given that low <= x <= high. Its `integral` is the mass that is kept.
+
+        The bounds, like the parameters, may be arrays with a value for each sample.
+        """
         if self.event_shape:
             raise lacks(self, "truncation")
-        first, last = self.support
-        overlaps = operator.lt if self.continuous else operator.le
-        if not (overlaps(low, high) and np.all(overlaps(low, last) & overlaps(first, high))):
-            raise EmptyRangeError(f"[{low}, {high}] holds none of the support, which is ({first}, {last}). Widen it.")
-        return self if np.all((low <= first) & (high >= last)) else self.restrict(low, high)
+        unit = common_unit({"low": low, "high": high}, unit_of(self))
+        low, high = (
+            numbers("low", -math.inf if low is None else low),
+            numbers("high", math.inf if high is None else high),
+        )
+        if self.batch_shape or low.ndim or high.ndim:
+            part: Distribution = find("truncate_each")(self, low, high)
+        else:
+            low, high = float(low), float(high)
+            first, last = self.support
+            overlaps = operator.lt if self.continuous else operator.le
+            if not (overlaps(low, high) and overlaps(low, last) and overlaps(first, high)):
+                raise EmptyRangeError(
+                    f"[{low}, {high}] holds none of the support, which is ({first}, {last}). Widen it."
+                )
+            part = self if low <= first and high >= last else self.restrict(low, high)
+        return part if unit is None else part.evolve(_unit=unit)
 
     def affine(self, scale: Any = 1, shift: Any = 0) -> "Distribution":
-        """The law of scale * x + shift, also written with `*`, `/`, `+` and `-`."""
-        return find("Affine")(self, scale, shift)  # type: ignore[no-any-return]
+        """The distribution of scale * x + shift, also written with `*`, `/`, `+` and `-`.
+
+        For a vector law, arrays broadcast against the samples, whose last axis holds the coordinates.
+        """
+        return find("shifted_and_scaled")(self, scale, shift)  # type: ignore[no-any-return]
 
     def __add__(self, shift: Any) -> "Distribution":
         return self.affine(shift=shift)
 
     def __sub__(self, shift: Any) -> "Distribution":
-        return self.affine(shift=-1 * numbers("shift", shift))
+        return self.affine(
+            shift=-1 * (shift if units_in(shift) and not isinstance(shift, list | tuple) else numbers("shift", shift))
+        )
 
     def __rsub__(self, shift: Any) -> "Distribution":
         return self.affine(-1, shift)
@@ -83,7 +113,7 @@ class Distribution(Hooks):
         return self.affine(scale)
 
     def __truediv__(self, divisor: Any) -> "Distribution":
-        return self.affine(1 / numbers("divisor", divisor))
+        return find("divided")(self, divisor)  # type: ignore[no-any-return]
 
     def __neg__(self) -> "Distribution":
         return self.affine(-1)

@@ -12,7 +12,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from gpusample.common.arrays import Shape, asnumpy, numbers, on_device, require
+from gpusample.common.units import refuse_unit, units_in
 from gpusample.program.ir.maths import Value, is_finite
+from gpusample.program.ir.tape import LARGEST_FLOAT32
 
 if TYPE_CHECKING:
     from dataclasses import dataclass as law
@@ -25,6 +27,7 @@ __all__ = ["law"]
 Parameter = Any
 Constraint = tuple[Value, str, str]  # whether it holds, the parameter to blame, and what that must be
 REQUIRED: Any = dataclasses.MISSING  # as a default, it means that there is none
+_LARGEST_IN_FLOAT32 = LARGEST_FLOAT32 / 2  # so that the difference of two is finite too
 
 
 class Rule(NamedTuple):
@@ -34,15 +37,18 @@ class Rule(NamedTuple):
     wanted: str
     whole: bool = False
     length: int | None = None  # of the last axis, if it is a vector; 0 for any length
-
     interval: bool = True  # whether it holds between any two values for which it holds
+    pure: bool = False  # whether it is a pure number, on which a unit would change the distribution
 
     def shape(self, value: Any) -> Shape:
         """The shape of the samples that an array of this parameter is for."""
         return value.shape if self.length is None else value.shape[:-1]  # type: ignore[no-any-return]
 
-    def store(self, name: str, value: Any) -> Any:
-        """`value` as a NumPy scalar, a tuple of them for one vector, or an array."""
+    def store(self, name: str, value: Any, notes: dict[str, Any]) -> Any:
+        """`value` as a NumPy scalar, a tuple of them for one vector, or an array.
+
+        If a host array is too large for float32, `notes["beyond_float32"]` is set to its largest size.
+        """
         if type(value) is int and value.bit_length() > 1023:
             raise ValueError(f"{name} has {value.bit_length()} bits, which is beyond float64. Rescale it.")
         if type(value) in (float, int) and self.length is None and not self.whole and self.holds(value):
@@ -51,7 +57,7 @@ class Rule(NamedTuple):
             raise ValueError(f"{name} = {value}, but it must fit in int64.")
         if self.whole and type(value) is int and self.holds(value):
             return np.int64(value)
-        array = numbers(name, value)
+        array = numbers(name, refuse_unit(name, value) if self.pure or self.whole else value)
         if self.length is not None and not (array.ndim and array.shape[-1] == (self.length or array.shape[-1]) > 0):
             raise ValueError(
                 f"{name} has shape {array.shape}, but its last axis must hold {self.length or 'the'} values."
@@ -67,8 +73,13 @@ class Rule(NamedTuple):
             require(stored == array, name, array, "a whole number that fits in int64")
         else:
             stored = np.array(array, np.float64, order="C")
-        if not (self.interval and stored.size and self.holds(stored.min()) and self.holds(stored.max())):
+        least, most = (stored.min(), stored.max()) if stored.size else (math.nan, math.nan)
+        if not (self.interval and self.holds(least) and self.holds(most)):
             require(self.holds(stored), name, stored, self.wanted)
+        if self.shape(stored) and max(-float(least), float(most)) > _LARGEST_IN_FLOAT32:
+            largest = abs(stored).max(where=np.isfinite(stored), initial=0)
+            if largest > _LARGEST_IN_FLOAT32:
+                notes["beyond_float32"] = largest
         stored.flags.writeable = False
         return stored if self.shape(stored) else stored[()] if self.length is None else tuple(stored)
 
@@ -109,7 +120,9 @@ def store_parameters(law: Any) -> None:
     """Check each parameter of a new law against its rule, and note which are arrays."""
     values, arrays = vars(law), []
     for name, rule in rules(law).items():
-        values[name] = stored = rule.store(name, values[name])
+        if type(values[name]) not in (float, int, np.ndarray) and units_in(values[name]) and "_unit" not in values:
+            values["_unit"] = law.common_unit()
+        values[name] = stored = rule.store(name, values[name], values)
         if type(stored) is not np.float64 and is_array(stored):
             arrays.append(name)
     if arrays:
@@ -149,7 +162,7 @@ def coordinates(vector: Any) -> list[Value]:
 
 def interval(name: str, ends: Any) -> tuple[float, float]:
     """A pair (low, high) with low < high. Either may be infinite."""
-    array = asnumpy(numbers(name, ends)).astype(np.float64)
+    array = asnumpy(numbers(name, refuse_unit(name, ends))).astype(np.float64)
     if array.shape != (2,) or not array[0] < array[1]:
         raise ValueError(f"{name} = {ends!r:.80}, but it must be a pair (low, high) with low < high.")
     return float(array[0]), float(array[1])

@@ -8,27 +8,32 @@ from typing import Any
 
 import numpy as np
 
-from gpusample.common.arrays import numbers, on_device
-from gpusample.distributions.core.hooks import Hooks, Law, Limits, overrides
-from gpusample.distributions.core.parameters import rules
+from gpusample.common.arrays import Shape, asnumpy, numbers, on_device
+from gpusample.common.units import common_unit, units_in
+from gpusample.distributions.core.hooks import Hooks, Law, Limits, overrides, unit_of
+from gpusample.distributions.core.parameters import has_device_parameters, is_array, parameter_shape, rules
 from gpusample.program.executors.elementwise import evaluate
-from gpusample.program.ir.code import F32, F64, I64
-from gpusample.program.ir.maths import Value, clamp, floor, is_finite, traced_among, where, within
-from gpusample.program.ir.tape import Expr, Tape
+from gpusample.program.ir.code import F32, F64, I64, beyond_float32
+from gpusample.program.ir.maths import Value, clamp, traced_among, where, within
+from gpusample.program.ir.tape import LARGEST_FLOAT32, Expr, Tape
 from gpusample.program.primitives.draws import Draws
+
+_SAFE_IN_FLOAT32 = 1e15  # products and quotients of two numbers up to this size stay in range
 
 
 def bind(law: Law, tape: Tape, real: str) -> tuple[Law, Any]:
     """A copy whose arrays are traced values, and the condition that device elements are valid, or None."""
     if not law.array_parameters:
         return law, None
+    if real == F32 and "beyond_float32" in vars(law):
+        raise beyond_float32(vars(law)["beyond_float32"])
     traced, conditions = {}, []
     for name in law.array_parameters:
         rule, array = rules(law)[name], getattr(law, name)
         values = [v.astype(I64 if rule.whole else real) for v in tape.per_sample(array, rule.length is not None)]
         traced[name] = values[0] if rule.length is None else tuple(values)
         conditions += [rule.holds(value) for value in values if on_device(array) or not tape.trusts_host_arrays]
-    bound = law.evolve(**traced, array_parameters=())
+    bound = law.evolve(**traced, array_parameters=(), is_traced=True)
     if not conditions:
         return bound, None
     valid = reduce(operator.and_, conditions + [holds for holds, _, _ in bound.constraints()])
@@ -54,20 +59,54 @@ def bind_with_parts(law: Law, tape: Tape) -> tuple[Law, list[Expr]]:
         conditions.extend(own)
         return part
 
-    return bound.evolve(**{name: bound_part(value) for name, value in bound.__getstate__().items()}), conditions
+    attributes = {name: bound_part(value) for name, value in bound.__getstate__().items()}
+    return bound.evolve(**attributes | {"is_traced": True}), conditions
 
 
-def trace_sample(law: Hooks, random: Draws, real: str | None = None) -> list[Expr]:
-    """One sample, as a list of its coordinates in the type `real`, or int64."""
-    outer, real = random.real, real or random.real
+def _has_extreme_parameter(law: Hooks, tape: Tape) -> Value:
+    """Whether float32 arithmetic on the parameters could overflow or underflow. It is traced for arrays."""
+    conditions: list[Value] = []
+    for name, rule in rules(law).items():
+        stored = getattr(law, name)
+        if name in law.array_parameters:
+            values: list[Any] = tape.per_sample(stored, rule.length is not None)
+        else:
+            values = [stored] if rule.length is None else stored
+        for value in values:
+            size = abs(value)
+            if not isinstance(size, Expr) and LARGEST_FLOAT32 < size < math.inf:
+                raise beyond_float32(value)
+            own = ((size > 0) & (size < 1 / _SAFE_IN_FLOAT32)) | ((size > _SAFE_IN_FLOAT32) & (size < math.inf))
+            conditions.append(own)
+    traced = [own for own in conditions if isinstance(own, Expr)]
+    if any(own for own in conditions if not isinstance(own, Expr)):
+        return True
+    return reduce(operator.or_, traced) if traced else False
+
+
+def trace_sample(law: Hooks, random: Draws, real: str | None = None, hook: str = "draw") -> list[Expr]:
+    """One sample, as a list of its coordinates in the type `real`, or int64. `hook` may name another way to draw."""
+    tape, outer, real = random.tape, random.real, real or random.real
     random.real = F64 if law.precise or law.integer else real
-    bound, valid = bind(law, random.tape, random.real)
+    bound, valid = bind(law, tape, random.real)
     before = random.accepted
-    drawn = bound.draw(random)
+
+    def draw(type: str) -> list[Expr]:
+        own = bind(law, tape, F64)[0] if random.wider else bound
+        drawn = getattr(own, hook)(random)
+        return [
+            tape.value(value, I64 if law.integer else type)
+            for value in (drawn if law.event_shape or hook != "draw" else [drawn])
+        ]
+
+    extreme = law.wide_range and random.real == F32 and _has_extreme_parameter(law, tape)
+    values = draw(random.real) if extreme is False else random.in_float64_where(extreme, draw)
     random.real = outer
-    values = [value.astype(I64 if law.integer else real) for value in (drawn if law.event_shape else [drawn])]
-    if law.precise and real == F32 and law.continuous:
-        values = [within(value, *ends) for value, ends in zip(values, bound.box(), strict=True)]
+    if not law.integer and real == F32 and (law.precise or extreme is True):
+        values = [value.astype(F32) for value in values]
+        if law.continuous and hook == "draw":
+            box = bind_with_parts(law, tape)[0].box()
+            values = [within(value, *ends) for value, ends in zip(values, box, strict=True)]
     if valid is None:
         return values
     if random.accepted is not before:
@@ -75,15 +114,13 @@ def trace_sample(law: Hooks, random: Draws, real: str | None = None) -> list[Exp
     return values if law.integer else [where(valid, value, math.nan) for value in values]
 
 
+def has_density(law: Hooks) -> bool:
+    return overrides(law, "density") or overrides(law, "log_density")
+
+
 def has_log_density(law: Hooks) -> bool:
     """Whether `pdf` is the exponential of a `log_density` hook."""
     return overrides(law, "log_density") and not overrides(law, "density")
-
-
-def density_at_sample(law: Hooks, point: list[Expr], logarithm: bool = False) -> Value:
-    """`pdf` at a traced sample of this very law, which has no array parameters. It needs no range guards."""
-    x = [value.astype(F64) for value in point] if law.event_shape else point[0].astype(F64)
-    return law.log_density(x) if logarithm else law.density(x)
 
 
 def covers(law: Hooks, box: Sequence[Limits]) -> bool:
@@ -101,6 +138,8 @@ def apply_function(function: Callable[[Any, Any], Value], law: Hooks, x: Any, wh
         result = traced.tape.value(function(bound, point), F64)
         return where(reduce(operator.and_, conditions), result, math.nan) if conditions else result
 
+    if units_in(x):
+        common_unit({"x": x}, unit_of(law))
     array = numbers("x", x)
     if vector and array.shape[-1:] != law.event_shape:
         raise ValueError(f"x has shape {array.shape}, but its last axis must hold {law.event_shape[0]} coordinates.")
@@ -109,6 +148,8 @@ def apply_function(function: Callable[[Any, Any], Value], law: Hooks, x: Any, wh
         point = tape.per_sample(array, vector)
         result = apply_function(function, law, point if vector else point[0])
         if whole:
+            beyond = ~(abs(result) <= 2.0**63) & (abs(result) != math.inf) & (point[0] >= 0) & (point[0] <= 1)
+            tape.check(~beyond, "ppf({}) = {}, which int64 cannot hold. Multiply the law by 1.0.", point[0], result)
             return [clamp(result, -(2.0**63), 2.0**63 - 1024).astype(I64)]
         return [result.astype(F32 if array.dtype == np.float32 else F64)]
 
@@ -116,25 +157,28 @@ def apply_function(function: Callable[[Any, Any], Value], law: Hooks, x: Any, wh
     return result if result.ndim or on_device(result) else result[()]
 
 
-def guarded_pdf(law: Hooks, x: Any) -> Value:
-    inside, known, safe = True, True, []
-    for value, (low, high) in zip(x if law.event_shape else [x], law.box(), strict=True):
-        inside = (value >= low) & (value <= high) & is_finite(value) & inside
-        if law.integer:
-            inside &= floor(value) == value
-        known = (value == value) & known
-        safe.append(clamp(value, low, high))
-    return where(inside, law.density(safe if law.event_shape else safe[0]), where(known, 0.0, math.nan))
+def select_element(law: Law, shape: Shape, index: Any) -> Law:
+    """The distribution of the samples at `index` of an array of that shape, with its parameters on the host."""
+    if not law.batch_shape:
+        return law
+
+    def selected(name: str, value: Any) -> Any:
+        if name in law.array_parameters:
+            tail = value.shape[len(parameter_shape(law, name)) :]
+            part = np.broadcast_to(asnumpy(value), shape + tail)[index]
+            return tuple(part) if tail and part.ndim == 1 else part
+        if isinstance(value, tuple):
+            return tuple(selected("", item) for item in value)
+        return select_element(value, shape, index) if isinstance(value, Hooks) else value
+
+    state = {name: selected(name, value) for name, value in law.__getstate__().items()}
+    if is_array(state.get("integral")):
+        state["integral"] = np.broadcast_to(asnumpy(state["integral"]), shape)[index]
+    return law.evolve(
+        **state | {"array_parameters": tuple(name for name in law.array_parameters if is_array(state[name]))}
+    )
 
 
-def guarded_cdf(law: Hooks, x: Expr) -> Value:
-    low, high = law.limits()
-    inner = law.cumulative(clamp(floor(x) if law.integer else x, low, high))
-    outside = (x <= low) if law.continuous else (x < low) | (x == -math.inf)
-    return where(x != x, x, where(x >= high, 1, where(outside, 0, np.minimum(np.maximum(inner, 0), 1))))
-
-
-def guarded_ppf(law: Hooks, u: Expr) -> Value:
-    low, high = law.limits()
-    inner = within(u.tape.value(law.quantile(where((u > 0) & (u < 1), u, 0.5)), F64), low, high)
-    return where(u == 0, low, where(u == 1, high, where((u > 0) & (u < 1), inner, math.nan)))
+def uses_device(law: Hooks) -> bool:
+    """Whether a parameter, here or in a part, is a device array."""
+    return has_device_parameters(law) or any(map(uses_device, law.parts()))

@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from gpusample.common.arrays import Floats
+from gpusample.common.catalogue import find
 from gpusample.distributions.core.distribution import Distribution
 from gpusample.distributions.core.hooks import Limits
 from gpusample.distributions.core.parameters import Constraint, Parameter, coordinates, law, non_negative
@@ -70,8 +72,13 @@ class Categorical(Distribution):
         )
 
     def limits(self) -> Limits:
+        low, high = math.inf, -math.inf
         values = self.values or range(len(coordinates(self.weights)))
-        return float(min(values)), float(max(values))
+        if self.batch_shape or self.is_traced:
+            return float(min(values)), float(max(values))
+        for value, probability in self._pairs():
+            low, high = (min(low, value), max(high, value)) if probability else (low, high)
+        return low, high
 
     def density(self, x: Value) -> Value:
         return sum(where(x == value, probability, 0.0) for value, probability in self._pairs())
@@ -81,3 +88,12 @@ class Categorical(Distribution):
 
     def expectation(self) -> Value:
         return sum(value * probability for value, probability in self._pairs())
+
+    def point_mass(self, after: Expr, upto: Expr) -> Value:
+        return sum(where((after < value) & (upto >= value), probability, 0.0) for value, probability in self._pairs())
+
+    def breakpoints(self) -> Floats:
+        return np.array([value for value, _ in self._pairs()])
+
+    def restrict(self, low: float, high: float) -> Distribution:
+        return find("Discrete")(self.weights, self.values).evolve(integral=self.integral).truncate(low, high)  # type: ignore[no-any-return]

@@ -6,14 +6,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpusample.common.arrays import Floats
+from gpusample.common.arrays import Floats, require
 from gpusample.common.errors import EmptyRangeError
+from gpusample.common.units import common_unit
 from gpusample.distributions.core.distribution import Distribution
-from gpusample.distributions.core.hooks import Limits
+from gpusample.distributions.core.hooks import Limits, unit_of
 from gpusample.distributions.custom.categorical import Categorical
 from gpusample.distributions.custom.weights import checked_values, normalise
 from gpusample.program.ir.code import F64, I64, Table
-from gpusample.program.ir.maths import Value, where
+from gpusample.program.ir.maths import Value, previous_float, where
 from gpusample.program.ir.tape import Expr
 from gpusample.program.primitives.alias import Alias
 from gpusample.program.primitives.draws import Draws
@@ -41,7 +42,13 @@ class Discrete(Distribution):
         probabilities, integral = normalise("weights", weights)
         outcomes = None if values is None else checked_values(values, len(probabilities))
         integer = outcomes is None or outcomes.dtype.kind == "i"
-        vars(self).update(probabilities=probabilities, values=outcomes, integral=integral, integer=integer)
+        vars(self).update(
+            probabilities=probabilities,
+            values=outcomes,
+            integral=integral,
+            integer=integer,
+            _unit=common_unit({"values": values}),
+        )
 
     def _all_values(self) -> NDArray[Any]:
         return np.arange(len(self.probabilities)) if self.values is None else self.values
@@ -52,15 +59,15 @@ class Discrete(Distribution):
 
     @cached_property
     def _steps(self) -> tuple[Search, Search, Table]:
-        """Searches by value and by probability, over rows of a distinct value, its probability and its CDF."""
+        """Searches by value and by probability, over rows of a distinct value, its probability and both tails."""
         possible = self.probabilities > 0
         values, which = np.unique(self._all_values()[possible].astype(np.float64), return_inverse=True)
         masses = np.bincount(which, self.probabilities[possible])
-        reached = np.cumsum(masses)
+        reached, beyond = np.cumsum(masses), np.append(np.cumsum(masses[:0:-1])[::-1], 0)
         return (
             Search(values),
             Search(np.append(0, reached[:-1])),
-            Table(np.column_stack([values, masses, reached]), F64),
+            Table(np.column_stack([values, masses, reached, beyond]), F64),
         )
 
     def draw(self, random: Draws) -> Value:
@@ -76,10 +83,21 @@ class Discrete(Distribution):
         return {}
 
     def affine(self, scale: Any = 1, shift: Any = 0) -> Distribution:
-        law = super().affine(scale, shift)
+        law: Any = super().affine(scale, shift)
         if law.batch_shape:
-            return law
-        return Discrete(self.probabilities, self._all_values() * scale + shift).evolve(integral=self.integral)
+            return law  # type: ignore[no-any-return]
+        values = law.scale * self._all_values() + law.shift
+        if law.integer:
+            require(abs(values) < 2.0**63, "the scaled values", values, "within int64. Give scale as a float")
+            values = self._all_values() * int(law.scale) + int(law.shift)
+        return self._with_values(values).evolve(_unit=unit_of(law))
+
+    def __truediv__(self, divisor: Any) -> Distribution:
+        law: Any = super().__truediv__(divisor)
+        return law if law.batch_shape else self._with_values(self._all_values() / law.divisor)
+
+    def _with_values(self, values: NDArray[Any]) -> "Discrete":
+        return Discrete(self.probabilities, values).evolve(integral=self.integral)
 
     @cached_property
     def _ends(self) -> Limits:
@@ -90,11 +108,13 @@ class Discrete(Distribution):
         return self._ends
 
     def density(self, x: Expr) -> Value:
-        value, mass, _ = x.tape.row(self._steps[2], self._steps[0].locate(x))
-        return where(x == value, mass, 0)
+        return self.point_mass(previous_float(x), x)
 
     def cumulative(self, x: Expr) -> Value:
         return x.tape.row(self._steps[2], self._steps[0].locate(x))[2]
+
+    def survival(self, x: Expr) -> Value:
+        return x.tape.row(self._steps[2], self._steps[0].locate(x))[3]
 
     def quantile(self, u: Expr) -> Value:
         return u.tape.row(self._steps[2], self._steps[1].locate(u, strictly=True))[0]
@@ -109,3 +129,17 @@ class Discrete(Distribution):
             raise EmptyRangeError(f"No value with any weight lies in [{low}, {high}]. Widen it.")
         part = Discrete(self.probabilities[inside], values[inside])
         return part.evolve(integral=self.integral * part.integral)
+
+    def point_mass(self, after: Expr, upto: Expr) -> Value:
+        search, _, table = self._steps
+        last = search.locate(upto)
+        value, mass, reached, _ = upto.tape.row(table, last)
+        lower, _, before, _ = upto.tape.row(table, search.locate(after))
+        several = reached - where(
+            lower > after, 0, before
+        )  # a difference would lose a small mass, so it serves only here
+        one = upto.tape.row(table, where(last > 0, last - 1, last))[0] <= after
+        return where((value > after) & (value <= upto), where(one | (last == 0), mass, several), 0)
+
+    def breakpoints(self) -> Floats:
+        return self._all_values()[self.probabilities > 0].astype(np.float64)

@@ -7,18 +7,18 @@ from typing import Any
 import numpy as np
 
 from gpusample.common.arrays import Floats
-from gpusample.common.errors import SamplingError
-from gpusample.distributions.composed.truncated import truncated
+from gpusample.common.errors import EmptyRangeError, SamplingError
+from gpusample.distributions.composed.tabulation import truncated
 from gpusample.distributions.core.distribution import Distribution
 from gpusample.distributions.core.hooks import Limits
 from gpusample.distributions.core.parameters import interval
 from gpusample.distributions.custom.from_ppf import RESOLUTION
+from gpusample.distributions.custom.jumps import PROBES, MayJump
 from gpusample.numerics.find_mass import grid
 from gpusample.numerics.quadrature import signed_integral
-from gpusample.program.functions.expression import has_slope
 from gpusample.program.functions.function import Function, FunctionLike, probe_points
 from gpusample.program.ir.code import F64, Table
-from gpusample.program.ir.maths import Value, clamp, is_finite, where
+from gpusample.program.ir.maths import Value, clamp, is_finite, previous_float, where
 from gpusample.program.ir.tape import Expr
 from gpusample.program.primitives.draws import Draws
 from gpusample.program.primitives.search import Search, solve
@@ -58,10 +58,9 @@ def _scan_cdf(cdf: Function, low: float, high: float) -> tuple[Floats, Floats]:
     return x, rising
 
 
-class FromCdf(Distribution):
+class FromCdf(MayJump):
     """A CDF inverted by Newton's method, from a bracket that a table supplies. See `from_cdf`."""
 
-    precise = True
     function: Function
     slope: Function | None
     domain: tuple[float, float]
@@ -112,7 +111,7 @@ class FromCdf(Distribution):
         guess = where(
             is_finite(low), where(is_finite(high), low + (high - low) * ((target - start) / (end - start)), low), high
         )
-        return solve(checked, target, low, high, clamp(guess, low, high))
+        return solve(checked, target, low, high, clamp(guess, low, high), may_jump=not self.function.is_smooth)
 
     def draw(self, random: Draws) -> Value:
         return self.quantile(random.uniform())
@@ -127,21 +126,35 @@ class FromCdf(Distribution):
         return self._with_slope(x, *self.domain)[1] / self._span()
 
     def expectation(self) -> Value:
-        if self._has_exact_density():
+        if self._has_exact_density() and self.continuous:
             return self._tabulated.mean()
         return signed_integral(lambda u: self.ppf(u), 0.0, 1.0, ())
 
     def _has_exact_density(self) -> bool:
-        return self.slope is not None or (self.function.expression is not None and has_slope(self.function.expression))
+        return self.slope is not None or self.function.is_smooth
 
     def restrict(self, low: float, high: float) -> Distribution:
+        before = max(low if self.continuous else previous_float(low), self.domain[0])
         low, high = max(low, self.domain[0]), min(high, self.domain[1])
-        if self._has_exact_density() and np.ptp(self.cdf([low, high])) < 1e-3:  # differences of the CDF lose digits
+        share = np.ptp(self.cdf([before, high]))
+        if self._has_exact_density() and self.continuous and share < 1e-3:  # differences of the CDF lose digits
             return truncated(self, low, high)
-        return FromCdf(self.function, (low, high), self.slope)
+        if not share:
+            raise EmptyRangeError(f"cdf does not rise in [{low}, {high}]. Widen it.")
+        return FromCdf(self.function, (before, high), self.slope).evolve(
+            domain=(low, high), integral=self.integral * share
+        )
 
     def __repr__(self) -> str:
         return f"from_cdf({self.function!r}, {self.domain})"
+
+    def suspects(self) -> tuple[Floats, bool]:
+        if self.function.is_smooth:
+            return np.empty(0), False
+        mixed = self._as_mixed()
+        x = mixed.ppf(PROBES)
+        steep = mixed.cdf(x) - mixed.cdf(previous_float(x)) > 1e-9
+        return x[steep], bool(steep.all())
 
 
 def from_cdf(cdf: FunctionLike, domain: Any, pdf: FunctionLike | None = None) -> FromCdf:

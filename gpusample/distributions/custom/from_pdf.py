@@ -1,5 +1,6 @@
 """`from_pdf`: any density, integrated and inverted once on the host."""
 
+import contextlib
 import math
 import warnings
 from collections.abc import Sequence
@@ -9,12 +10,14 @@ from typing import Any, Protocol
 import numpy as np
 
 from gpusample.common.arrays import Floats, column, require
+from gpusample.common.errors import SamplingError
+from gpusample.common.units import refuse_unit
 from gpusample.distributions.core.distribution import Distribution
 from gpusample.distributions.core.hooks import Limits
 from gpusample.distributions.core.parameters import interval
 from gpusample.distributions.custom.piecewise import Piecewise
 from gpusample.numerics.inverse import fit_inverse
-from gpusample.numerics.quadrature import Cumulative, clenshaw, signed_integral
+from gpusample.numerics.quadrature import Cumulative, NoisyDensityError, clenshaw, signed_integral
 from gpusample.program.functions.function import Function, FunctionLike, probe_points
 from gpusample.program.ir.code import F64, Table
 from gpusample.program.ir.maths import Value, clamp, greater, is_finite, polynomial, where
@@ -27,9 +30,7 @@ U_ERROR = 1e-10
 class Profile(Protocol):
     """An unnormalised density."""
 
-    def __call__(self, x: Value, /) -> Value: ...
-
-    def explore(self, x: Floats, /) -> Floats: ...
+    def explore(self, x: Value, /) -> Value: ...
 
 
 class FromPdf(Piecewise):
@@ -44,9 +45,10 @@ class FromPdf(Piecewise):
     rounding_error: float  # the most probability between two neighbouring floats
 
     def __init__(
-        self, profile: Profile, domain: tuple[float, float], points: Sequence[float], tolerance: float
+        self, profile: Profile, domain: tuple[float, float], points: Sequence[float], tolerance: float, edges: Any = ()
     ) -> None:
-        quadrature = Cumulative(profile.explore, *domain, points, tolerance)
+        """`edges` are places where an earlier search, or the function itself, shows that panels should end."""
+        quadrature = Cumulative(profile.explore, *domain, points, tolerance, edges)
         inverse = fit_inverse(quadrature, tolerance)
         vars(self).update(
             profile=profile,
@@ -70,7 +72,7 @@ class FromPdf(Piecewise):
         return self.domain
 
     def density(self, x: Value) -> Value:
-        height = self.profile(x)
+        height = self.profile.explore(x)
         # Beyond its mass a formula may be 0 * inf.
         trusted = is_finite(height) | ((x >= self.lows[0]) & (x <= self.highs[-1]))
         return where(trusted, greater(0, height), 0) / self.quadrature.integral
@@ -88,7 +90,10 @@ class FromPdf(Piecewise):
     @cached_property
     def _mean(self) -> float:
         centre = float(self.ppf(0.5))
-        moment = signed_integral(lambda x: (x - centre) * self.profile.explore(x), *self.domain, [*self.points, centre])
+        marks = [*self.points, centre]
+        moment = signed_integral(
+            lambda x: (x - centre) * self.profile.explore(x), *self.domain, marks, self.quadrature.edges, self.tolerance
+        )
         return centre + moment / self.quadrature.integral
 
     def expectation(self) -> Value:
@@ -96,27 +101,66 @@ class FromPdf(Piecewise):
 
     def restrict(self, low: float, high: float) -> Distribution:
         low, high = max(low, self.domain[0]), min(high, self.domain[1])
-        part = FromPdf(self.profile, (low, high), [p for p in self.points if low < p < high], self.tolerance)
+        arguments = (self.profile, (low, high), [p for p in self.points if low < p < high], self.tolerance)
+        expected = float(np.ptp(self.quadrature(np.clip([low, high], self.lows[0], self.highs[-1]))))
+        try:
+            part = FromPdf(*arguments)
+            agrees = abs(part.integral / self.quadrature.integral - expected) <= 2 * self.tolerance + 1e-14
+            agrees &= not self._has_mass_unknown_to(part)
+        except SamplingError:
+            agrees = False
+        if not agrees:  # the new search has missed something that this one found
+            part = FromPdf(*arguments, self.quadrature.edges)
         return part.evolve(integral=self.integral * (part.integral / self.quadrature.integral))
 
     def __repr__(self) -> str:
         return f"from_pdf({self.profile!r}, {self.domain})"
 
+    def _has_mass_unknown_to(self, part: "FromPdf") -> bool:
+        """Whether a panel of this law within `part` holds more than it does there. In a tail, it may yet be tiny."""
+        own = self.quadrature
+        inside = (own.lefts >= part.domain[0]) & (own.rights <= part.domain[1])
+        found = part.quadrature(own.rights[inside]) - part.quadrature(own.lefts[inside])
+        shares = own.masses[inside] * (own.integral / part.quadrature.integral)
+        return bool(np.any(shares > 1.01 * found + 10 * self.tolerance))
+
+
+def _knots(pdf: Any) -> Floats:
+    """Where one of SciPy's interpolants changes from one polynomial to the next; for other functions, nowhere."""
+    is_interpolant = type(pdf).__module__.startswith("scipy.interpolate")
+    return np.asarray(getattr(pdf, "x", ()) if is_interpolant else (), np.float64).ravel()
+
+
+def _cure_for_noise(function: Function, domain: tuple[float, float], points: list[float], tolerance: float) -> str:
+    """The least looser tolerance that does work is found by trying it."""
+    table = "If it interpolates a table, pass the table to gs.Tabular."
+    for looser in (1e-7, 1e-6, 1e-5, 1e-4, 1e-3):
+        if looser > tolerance:
+            with contextlib.suppress(SamplingError):
+                FromPdf(function, domain, points, looser)
+                return f"If it is computed in float32, use float64 or pass u_error={looser:g}. {table}"
+    return f"If it is computed in float32, use float64. {table} Otherwise use gs.Rejection."
+
 
 def from_pdf(pdf: FunctionLike, domain: Any, points: Any = (), *, u_error: float = U_ERROR) -> FromPdf:
     """The law with density proportional to `pdf`, a formula in x or a function, on `domain` = (low, high).
 
-    The ends may be infinite. `pdf` is called only now, so it need not be traceable. The result's `u_error`
+    The ends may be infinite. Sampling does not call `pdf`, so it need not be traceable. The result's `u_error`
     is the largest |cdf(ppf(u)) - u| that was measured, and is at most the one asked for.
 
     The search for mass can miss a peak narrower than 1/8000 of a finite domain and 1/64 of its distance from
     0 and from the ends. List such peaks in `points`.
     """
     low, high = interval("domain", domain)
+    points = refuse_unit("points", points)
     marks = column("points", np.ravel(points)) if np.size(points) else np.empty(0)
     require((marks >= low) & (marks <= high), "points", marks, f"within the domain ({low}, {high})")
     require(1e-13 <= u_error <= 1e-3, "u_error", u_error, "from 1e-13 to 1e-3")
-    law = FromPdf(Function("pdf", pdf, [probe_points(low, high)]), (low, high), marks.tolist(), u_error)
+    function = Function("pdf", pdf, [probe_points(low, high)])
+    try:
+        law = FromPdf(function, (low, high), marks.tolist(), u_error, _knots(pdf))
+    except NoisyDensityError as error:
+        raise SamplingError(f"{error} {_cure_for_noise(function, (low, high), marks.tolist(), u_error)}") from None
     if law.rounding_error > 2 * u_error:
         warnings.warn(
             f"This density has up to {law.rounding_error:.1e} of its mass between two neighbouring float64 values, so "

@@ -4,22 +4,24 @@ import math
 
 import numpy as np
 
+from gpusample.common.arrays import Floats
+from gpusample.common.errors import EmptyRangeError
 from gpusample.distributions.core.distribution import Distribution
 from gpusample.distributions.core.hooks import WHOLE_LINE, Limits, lacks
+from gpusample.distributions.custom.jumps import PROBES, MayJump
 from gpusample.numerics.quadrature import signed_integral
 from gpusample.program.functions.function import Function, FunctionLike, probe_points
-from gpusample.program.ir.maths import Value, clamp, is_finite
+from gpusample.program.ir.maths import Value, clamp, greater, is_finite, lesser, previous_float, where
 from gpusample.program.ir.tape import Expr
 from gpusample.program.primitives.draws import Draws
-from gpusample.program.primitives.search import solve
+from gpusample.program.primitives.search import first_where, solve
 
 RESOLUTION = 1e-7  # a range of probabilities narrower than this, relative to its ends, has too few floats
 
 
-class FromPpf(Distribution):
+class FromPpf(MayJump):
     """A function of one uniform. See `from_ppf`."""
 
-    precise = True
     function: Function
     window: tuple[float, float] = (0.0, 1.0)  # the uniforms that are used; narrower once truncated
     ends: tuple[float, float]
@@ -27,7 +29,12 @@ class FromPpf(Distribution):
 
     def __init__(self, ppf: FunctionLike) -> None:
         function = Function("ppf", ppf, [probe_points(0, 1)])
-        values = function.explore(np.linspace(0, 1, 258))
+        values = np.array(function.explore(np.linspace(0, 1, 258)))
+        if not function.is_smooth:  # a step exactly at 0 or 1 has no probability
+            inner = function.explore(np.array([2.0**-53, 1 - 2.0**-53, 1e-12, 1 - 1e-12]))
+            values[[0, -1]] = np.where(
+                (inner[:2] == inner[2:]) & np.isfinite(values[[0, -1]]), inner[:2], values[[0, -1]]
+            )
         steps = np.diff(values[1:-1])
         direction = 1 if np.all(steps >= 0) else -1 if np.all(steps <= 0) else 0
         low, second, *_, last_but_one, high = values[:: direction or 1]
@@ -53,31 +60,67 @@ class FromPpf(Distribution):
         return self.ends
 
     def quantile(self, u: Value) -> Value:
-        return self.function(self._rising(u))
+        x = self.function(self._rising(u))
+        return x if self.continuous else lesser(x, self.function(self._rising(u - 4e-16 * greater(u, 0.5))))
 
     def _with_slope(self, u: Expr) -> tuple[Value, Value]:
         x, slope = self.function.with_slope(self._rising(u), 0.0, 1.0)
         return x, abs(slope) * (self.window[1] - self.window[0])
 
     def cumulative(self, x: Expr) -> Value:
-        return solve(self._with_slope, x, 0, 1, 0.5)
+        if self.function.is_smooth:
+            return solve(self._with_slope, x, 0, 1, 0.5)
+        # A flat range of the function is a point mass, and all of it is at or below x.
+        return first_where(x.tape, lambda u: self.function.explore(self._rising(u)) > x, 2.0**-1022, 1.0)
 
     def density(self, x: Expr) -> Value:
-        return 1 / self._with_slope(self.cumulative(x))[1]
+        u = self.cumulative(x)
+        value, slope = self._with_slope(u)
+        if self.function.is_smooth:
+            return 1 / slope
+        # Where the function jumps over x, the distribution has a gap.
+        lower = self.function(self._rising(greater(u - 1e-12, 2.0**-1022)))
+        step = (
+            self.function(self._rising(lesser(u + 1e-7, 1 - 2.0**-53)))
+            - value
+            + lower
+            - self.function(self._rising(greater(u - 1e-7, 2.0**-1022)))
+        )
+        return where((value - lower <= step + 1e-15 * abs(x)) & (slope > 0), 1 / slope, 0)
 
     def expectation(self) -> Value:
         return signed_integral(self.function.explore, *self.window, ()) / (self.window[1] - self.window[0])
 
     def restrict(self, low: float, high: float) -> Distribution:
-        shares = self.cdf([low, high])
+        shares = self.cdf([low if self.continuous else previous_float(low), high])
         first, last = sorted(float(self._rising(share)) for share in shares)
+        if shares[0] == shares[1] and 1e-7 < shares[0] < 1 - 1e-7:
+            raise EmptyRangeError(f"ppf gives no value in [{low}, {high}]. Widen it.")
         if not last - first > RESOLUTION * last:
-            raise ValueError(f"[{low}, {high}] is too far into the tail for ppf to resolve. Use from_pdf.")
+            raise EmptyRangeError(f"[{low}, {high}] is too far into the tail for ppf to resolve. Use from_pdf.")
         ends = (max(low, self.ends[0]), min(high, self.ends[1]))
-        return self.evolve(window=(first, last), ends=ends, integral=self.integral * (shares[1] - shares[0]))
+        part = self.evolve(window=(first, last), ends=ends, integral=self.integral * (shares[1] - shares[0]))
+        return part if self.function.is_smooth else part.evolve(ends=part._tight_ends())
+
+    def _tight_ends(self) -> tuple[float, float]:
+        """The values just inside the window, where a step of the function may fall short of the ends."""
+        first, last = self.window
+        inner = self.function.explore(np.array([first + 1e-15 * first, last - 1e-15 * last]))[:: self.direction]
+        reached = (self.window[0] > 0, self.window[1] < 1)[:: self.direction]
+        low, high = (
+            float(np.clip(x, *self.ends)) if cut else end for x, cut, end in zip(inner, reached, self.ends, strict=True)
+        )
+        return low, high
 
     def __repr__(self) -> str:
         return f"from_ppf({self.function!r})"
+
+    def suspects(self) -> tuple[Floats, bool]:
+        if self.function.is_smooth:
+            return np.empty(0), False
+        values, *beside = (self.function.explore(self._argument(PROBES + step, 1)) for step in (0, -5e-10, 5e-10))
+        flat = (values == beside[0]) | (values == beside[1])
+        return values[flat], bool(flat.all())
 
 
 def from_ppf(ppf: FunctionLike) -> FromPpf:

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from gpusample.common.units import common_unit
 from gpusample.distributions.custom.tabular import Tabular, ascending
 from gpusample.distributions.custom.weights import normalise
 
@@ -14,6 +15,7 @@ class Histogram(Tabular):
     def __init__(self, edges: Any, *, mass: Any = None, density: Any = None) -> None:
         if (mass is None) == (density is None):
             raise TypeError("Give either mass= (the amount in each bin) or density= (the amount per unit x), not both.")
+        vars(self)["_unit"] = common_unit({"edges": edges})
         x = ascending("edges", edges, strictly=True)
         name, given = ("density", density) if mass is None else ("mass", mass)
         shares, total = normalise(name, given)

@@ -6,7 +6,7 @@ import numpy as np
 
 from gpusample.common.arrays import Floats
 from gpusample.distributions.core.distribution import Distribution
-from gpusample.program.ir.code import F64, Table
+from gpusample.program.ir.code import F64, Table, require_in_range
 from gpusample.program.ir.maths import Value, clamp, inward
 from gpusample.program.ir.tape import Expr
 from gpusample.program.primitives.alias import Alias
@@ -44,6 +44,7 @@ class Piecewise(Distribution):
 
     def _point(self, number: Expr, t: Expr) -> Value:
         if t.type not in self._tables:
+            require_in_range(t.type, (self.lows[0], self.highs[-1]))
             # Rounding must never carry a sample into the next segment, which may be empty.
             ends = inward(self.lows, np.nextafter(self.highs, self.lows), t.type)
             self._tables[t.type] = Table(np.column_stack([*ends, self.forms]), t.type)
@@ -58,3 +59,7 @@ class Piecewise(Distribution):
         number = search.locate(u, strictly=True)
         start, mass = u.tape.row(shares, number)
         return self._point(number, clamp((u - start) / mass, 0, 1))
+
+    def breakpoints(self) -> Floats:
+        gaps = np.flatnonzero(self.lows[1:] > self.highs[:-1])
+        return np.concatenate([self.limits(), self.lows[:1], self.highs[-1:], self.highs[gaps], self.lows[gaps + 1]])

@@ -1,5 +1,6 @@
 """Rejection sampling: in a box under a flat bound, or from any proposal under an envelope."""
 
+import contextlib
 import math
 from collections.abc import Sequence
 from functools import cached_property
@@ -9,20 +10,23 @@ import numpy as np
 
 from gpusample.common.arrays import Floats, asnumpy, numbers, require
 from gpusample.common.errors import SamplingError, UnsupportedError
+from gpusample.common.units import refuse_unit
 from gpusample.distributions.core.distribution import Distribution, require_law
-from gpusample.distributions.core.hooks import Limits, lacks
+from gpusample.distributions.core.hooks import Hooks, Limits, lacks
+from gpusample.distributions.core.mass import mass_at
 from gpusample.distributions.core.parameters import interval
-from gpusample.distributions.core.tracing import covers
+from gpusample.distributions.core.tracing import apply_function, covers
 from gpusample.distributions.custom.discrete import Discrete
 from gpusample.distributions.custom.from_pdf import U_ERROR, FromPdf
 from gpusample.distributions.custom.squeeze import Squeeze
 from gpusample.distributions.physics.box import Box
 from gpusample.distributions.standard.uniform import Uniform
-from gpusample.numerics.find_mass import grid
+from gpusample.numerics.find_mass import NoMassError, grid
 from gpusample.numerics.maximum import find_maximum
+from gpusample.numerics.uncovered_mass import uncovered_at_points, uncovered_in_space, uncovered_on_line
 from gpusample.program.functions.function import Function, FunctionLike
 from gpusample.program.ir.code import BOOL, F64, I64
-from gpusample.program.ir.maths import Value, is_finite, where
+from gpusample.program.ir.maths import Value, either, is_finite, previous_float, where
 from gpusample.program.ir.tape import Expr
 from gpusample.program.primitives.draws import Draws
 from gpusample.program.primitives.sampler import pilot_samples, trace
@@ -30,10 +34,15 @@ from gpusample.program.primitives.sampler import pilot_samples, trace
 _ROUNDING = 1 + 1e-12  # how far a density may pass its bound without that being an error
 _LEAST_ACCEPTANCE = 2e-6  # below this, samples would often run out of attempts
 _PILOT = 1 << 20
+_LISTED = 1 << 16
+
+
+def _log_density(law: Hooks, x: Any) -> Value:
+    return mass_at(law, x, logarithm=True).density
 
 
 def _sides(domain: Any) -> list[tuple[float, float]]:
-    array = asnumpy(numbers("domain", domain))
+    array = asnumpy(numbers("domain", refuse_unit("domain", domain)))
     return [interval("domain", side) for side in array] if array.ndim == 2 else [interval("domain", domain)]
 
 
@@ -104,10 +113,20 @@ class Rejection(Distribution):
     def discrete(self) -> bool:
         return self.proposal.discrete
 
-    def _candidates(self, size: int) -> list[Floats]:
-        return list(pilot_samples(self.proposal.sample_from, size).T)
+    @property
+    def continuous(self) -> bool:
+        return self.proposal.continuous
+
+    def _candidates(self, size: int, position: int = 0) -> list[Floats]:
+        return list(pilot_samples(self.proposal.sample_from, size, position).T)
 
     def _proposal_density(self, point: Sequence[Value]) -> Value:
+        if not self.discrete and not self.continuous:
+            raise lacks(
+                self.proposal,
+                "one density to bound pdf by, as it has point masses and a continuum",
+                "Give an envelope.",
+            )
         if not self.event_shape:
             return self.proposal.pdf(point[0])
         return self.proposal.pdf(list(point) if isinstance(point[0], Expr) else np.stack(point, axis=-1))
@@ -168,25 +187,49 @@ class Rejection(Distribution):
             )
         return usual
 
-    def _chances(self, size: int) -> tuple[list[Floats], Floats]:
+    def _chances(self, size: int, position: int = 0) -> tuple[list[Floats], Floats]:
         """Candidates, and each one's probability of being accepted."""
-        point = self._candidates(size)
+        point = self._candidates(size, position)
         with np.errstate(all="ignore"):
             height = self._explore(point)
             return point, np.where(height == 0, 0.0, height / self._ceiling(point))
 
     def _require_covered_tails(self) -> None:
         """Mass above the envelope where the proposal seldom goes would be missing, with no attempt to tell."""
-        x = grid(*self.sides[0], reach=1e30)
+
+        def heights(point: list[Floats]) -> tuple[Floats, Floats]:
+            ceiling = self.envelope.explore(*point) if self.envelope else self._ceiling(point)
+            height = self._explore(point)
+            if not self._has_quadrature:  # a proposal with gaps, or on a surface, confines the law
+                log_density = apply_function(
+                    _log_density, self.proposal, np.column_stack(point) if self.event_shape else point[0]
+                )
+                height = np.where(log_density > -math.inf, height, 0)
+            return height, ceiling * _ROUNDING
+
         with np.errstate(all="ignore"):
-            height = self._explore([x])
-            ceiling = self.envelope.explore(x) if self.envelope else self._ceiling([x])
-            masses = np.nan_to_num(np.array([height, height - ceiling * _ROUNDING]) * np.gradient(x), posinf=0.0).clip(
-                0
+            if self._has_quadrature:
+                found = uncovered_on_line(heights, *self.sides[0])
+            elif self.event_shape:
+                found = uncovered_in_space(
+                    heights, np.column_stack(self._candidates(4096)), np.array(self.sides, np.float64)
+                )
+            else:
+                found = uncovered_at_points(heights, self._listed_values())
+        if found is not None:
+            point, height, ceiling = found
+            raise SamplingError(self._uncovered().format(*point[:12], height, ceiling))
+
+    def _listed_values(self) -> Floats:
+        """A discrete proposal's values in the domain: all those near to its mass, and some beyond."""
+        low, high = self.sides[0]
+        values = np.concatenate([self.proposal.breakpoints(), self._candidates(1 << 16)[0]])
+        if self.integer:
+            centre = np.median(values[np.isfinite(values)]).round()
+            values = np.concatenate(
+                [values, centre + np.arange(-_LISTED, _LISTED), np.floor(grid(low - 1, high + 1, reach=1e18))]
             )
-        if masses[1].sum() > 1e-12 * masses[0].sum():
-            at = masses[1].argmax()
-            raise SamplingError(self._uncovered().format(x[at], height[at], ceiling[at]))
+        return np.unique(values[(values >= low) & (values <= high) & np.isfinite(values)])
 
     def _uncovered(self) -> str:
         what, cure = (
@@ -198,7 +241,7 @@ class Rejection(Distribution):
     @cached_property
     def _workable(self) -> bool:
         """Raises now for faults that the attempts themselves would show only after a long time."""
-        if not self.flat and self._has_quadrature:
+        if not self.flat and (self._has_quadrature or self._envelope_mass is not None):
             self._require_covered_tails()
         for size in (1 << 10, _PILOT):
             if not 0 <= (rate := float(np.mean(self._chances(size)[1]))) < _LEAST_ACCEPTANCE:
@@ -220,7 +263,7 @@ class Rejection(Distribution):
 
     def _is_accepted(self, random: Draws, point: list[Expr]) -> Value:
         """Whether a uniform height under the ceiling is under the density too, once both are checked."""
-        height, ceiling = self._target(point, self.function(*point)), self._ceiling(point)
+        height, ceiling = self._traced_height(point), self._ceiling(point)
         valid, covered = (height >= 0) & is_finite(height), height <= ceiling * _ROUNDING
         with random.tape.when(~((height >= 0) & covered) if self.flat else ~(valid & covered), rare=True):
             at, shown = self.function.describe(), point[:12]
@@ -229,6 +272,14 @@ class Rejection(Distribution):
             )
             random.check(covered, self._uncovered(), *shown, height, ceiling)
         return random.uniform() * ceiling < height
+
+    def _traced_height(self, point: list[Expr]) -> Value:
+        if self.function.expression is not None:
+            return self._target(point, self.function(*point))
+        inside = point[0].tape.value(
+            self._target(point, 1.0) > 0, BOOL
+        )  # Python must not see points outside the domain
+        return either(inside, lambda: self.function(*point), lambda: 0.0)
 
     def _squeezed(self, random: Draws, squeeze: Squeeze) -> Value:
         across = random.peek()
@@ -259,18 +310,58 @@ class Rejection(Distribution):
 
     @cached_property
     def _tabulated(self) -> Distribution:
-        if self.integer and math.isfinite(span := self.sides[0][1] - self.sides[0][0]) and span <= _PILOT:
-            values = np.arange(math.ceil(self.sides[0][0]), math.floor(self.sides[0][1]) + 1)
-            return Discrete(np.where(self.proposal.pdf(values) > 0, self.function(values), 0), values)
+        if self._point_values is not None:
+            values = self._point_values
+            return Discrete(self.function(values), values.astype(np.int64) if self.integer else values)
         if not self._has_quadrature:
             raise lacks(self, "CDF, quantiles or truncation")
-        return FromPdf(self.function, self.sides[0], self._candidates(8)[0].clip(*self.sides[0]).tolist(), U_ERROR)
+        arguments = (self.function, self.sides[0], self._candidates(8)[0].clip(*self.sides[0]).tolist(), U_ERROR)
+        (x,), chances = self._chances(1 << 16)
+        likeliest = np.sort(x[np.argsort(-np.nan_to_num(chances), kind="stable")[:64]])
+        with contextlib.suppress(NoMassError):
+            table = FromPdf(*arguments)
+            # Where the table has missed a peak that the attempts find, its CDF is flatter than the density says.
+            step = 1e-9 * (abs(likeliest) + np.ptp(table.ppf([0.25, 0.75])))
+            rise = table.cdf(likeliest + step) - table.cdf(likeliest - step)
+            if not np.any(table.pdf(likeliest) * step > 2 * rise + 1e-13):
+                return table
+        return FromPdf(*arguments, likeliest)
 
     @cached_property
-    def _estimates(self) -> tuple[float, Floats]:
-        """The acceptance rate and the mean, from a million candidates."""
-        point, chances = self._chances(_PILOT)
-        return float(chances.mean()), np.average(point, axis=1, weights=chances)
+    def _point_values(self) -> Floats | None:
+        """All values that a discrete proposal of one variable gives in the domain; None if they cannot be listed."""
+        (low, high), proposal = self.sides[0], self.proposal
+        if self.event_shape or not self.discrete:
+            return None
+        if self.integer and high - low <= _PILOT:
+            values = np.arange(math.ceil(low), math.floor(high) + 1.0)
+        else:
+            values = self._listed_values()
+        shares = proposal.pdf(values)
+        missing = np.ptp(proposal.cdf([previous_float(low), high])) - shares.sum()
+        return values[shares > 0] if missing < 1e-12 else None
+
+    @cached_property
+    def _estimates(self) -> tuple[float, float, Floats]:
+        """The acceptance rate, its relative standard error and the mean, from one to eight million candidates."""
+        total, squares, moment = 0.0, 0.0, np.zeros(len(self.sides))
+        for count in range(_PILOT, 9 * _PILOT, _PILOT):
+            point, chances = self._chances(_PILOT, count - _PILOT)
+            total, squares = total + chances.sum(), squares + np.sum(chances**2)
+            moment = moment + np.sum(point * chances, axis=1)
+            error = math.sqrt(max(squares / total**2 - 1 / count, 0)) if total else math.inf
+            if error < 2e-3:
+                break
+        return float(total / count), error, moment / total
+
+    @property
+    def _is_exact(self) -> bool:
+        """Whether its table gives the integral, so that no estimate is needed."""
+        return self._has_quadrature or self._point_values is not None
+
+    @property
+    def integral_error(self) -> float:  # type: ignore[override]
+        return 0.0 if self._is_exact else self._estimates[1]
 
     @property
     def _has_quadrature(self) -> bool:
@@ -278,8 +369,8 @@ class Rejection(Distribution):
 
     @property
     def integral(self) -> float:
-        """The mass of `pdf`: by quadrature in one dimension, else estimated from a million candidates."""
-        if self._has_quadrature:
+        """The mass of `pdf`: exact in one dimension, else estimated, with the relative error `integral_error`."""
+        if self._is_exact:
             return float(self._tabulated.integral)
         if self._envelope_mass is None:
             raise lacks(self, "integral, as its proposal has no density")
@@ -288,7 +379,7 @@ class Rejection(Distribution):
     @property
     def acceptance_rate(self) -> float:
         """The expected share of candidates that are accepted."""
-        if self._has_quadrature and self._envelope_mass is not None:
+        if self._is_exact and self._envelope_mass is not None:
             return self.integral / self._envelope_mass
         return self._estimates[0]
 
@@ -296,10 +387,16 @@ class Rejection(Distribution):
         if self._has_quadrature:
             return self._tabulated.density(x)
         point = x if self.event_shape else [x]
-        return where(self._proposal_density(point) > 0, self.function(*point), 0) / self.integral
+        return where(self._proposal_density(point) > 0, self.function.explore(*point), 0) / self.integral
+
+    def dimension(self, x: list[Expr]) -> Value:
+        return self.proposal.dimension(x)
+
+    def breakpoints(self) -> Floats:
+        return self._tabulated.breakpoints() if self._is_exact else super().breakpoints()
 
     def expectation(self) -> Value:
-        return self._tabulated.mean() if self._has_quadrature else self._estimates[1].reshape(self.event_shape)[()]
+        return self._tabulated.mean() if self._is_exact else self._estimates[2].reshape(self.event_shape)[()]
 
     def restrict(self, low: float, high: float) -> Distribution:
         return self._tabulated.truncate(low, high)

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from gpusample.common.arrays import Floats, column, require
 from gpusample.common.catalogue import find
 from gpusample.common.errors import EmptyRangeError
+from gpusample.common.units import common_unit
 from gpusample.distributions.core.distribution import Distribution
 from gpusample.distributions.core.hooks import Limits
 from gpusample.distributions.custom.interpolation import SCHEMES, Scheme, scheme_numbers
@@ -58,6 +59,7 @@ class Tabular(Piecewise):
     heights: Floats  # the normalised density at each end of each segment
 
     def __init__(self, x: Any, density: Any, interpolation: Any = "linear-linear") -> None:
+        vars(self).setdefault("_unit", common_unit({"x": x}))
         x, p = ascending("x", x, strictly=False), column("density", density)
         kinds = scheme_numbers(interpolation, len(x) - 1)
         if len(p) == len(x) - 1 and kinds[-1] == 1:

@@ -10,6 +10,7 @@ from gpusample.authoring import (
     Constraint,
     Distribution,
     Draws,
+    Expr,
     Limits,
     Parameter,
     Value,
@@ -17,6 +18,8 @@ from gpusample.authoring import (
     finite,
     is_finite,
     law,
+    log,
+    where,
 )
 from gpusample.common.arrays import Shape
 from gpusample.distributions.physics.vectors import stacked
@@ -50,7 +53,13 @@ class Box(Distribution):
         return [uniform_between(random, low, high) for low, high in self.box()]
 
     def density(self, x: Any) -> Value:
-        return 1 / math.prod(high - low for low, high in self.box())
+        return 1 / math.prod(where(high > low, high - low, 1.0) for low, high in self.box())
+
+    def log_density(self, x: Any) -> Value:
+        return -sum(log(where(high > low, high - low, 1.0)) for low, high in self.box())
+
+    def dimension(self, x: list[Expr]) -> Value:
+        return sum(where(high > low, 1, 0) for low, high in self.box())
 
     def expectation(self) -> Value:
         return stacked([low / 2 + high / 2 for low, high in self.box()])

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from gpusample.authoring import Draws, Parameter, Value, finite, law, non_negative, positive
+from gpusample.authoring import Draws, Parameter, Value, finite, law, non_negative, positive, where
 from gpusample.distributions.physics.round import Round
 
 
@@ -15,6 +15,7 @@ class Cylinder(Round):
     height: Parameter = non_negative(1.0)
     center: Parameter = finite((0.0, 0.0, 0.0), length=3)
     inner: Parameter = non_negative(0.0)
+    wide_range = True
     event_shape = (3,)
 
     def reaches(self) -> list[Value]:
@@ -24,4 +25,5 @@ class Cylinder(Round):
         return self.placed([*self.in_ring(random), self.height * (random.uniform() - 0.5)])
 
     def density(self, x: Any) -> Value:
-        return self.flat_within(x[:2], math.pi * (self.radius**2 - self.inner**2) * self.height)
+        length = where(self.height > 0, self.height, 1.0)
+        return self.flat_within(x[:2], math.pi * (self.radius**2 - self.inner**2), math.tau * self.radius) / length

@@ -14,10 +14,11 @@ class Disc(Round):
     radius: Parameter = positive(1.0)
     center: Parameter = finite((0.0, 0.0), length=2)
     inner: Parameter = non_negative(0.0)
+    wide_range = True
     event_shape = (2,)
 
     def draw(self, random: Draws) -> Value:
         return self.placed(self.in_ring(random))
 
     def density(self, x: Any) -> Value:
-        return self.flat_within(x, math.pi * (self.radius**2 - self.inner**2))
+        return self.flat_within(x, math.pi * (self.radius**2 - self.inner**2), math.tau * self.radius)

@@ -1,6 +1,8 @@
 """The Doppler-broadened line of fusion neutrons."""
 
-from gpusample.authoring import Parameter, Value, law, positive, sqrt
+import math
+
+from gpusample.authoring import Parameter, Value, law, positive, sqrt, where
 from gpusample.distributions.standard.normal import Gaussian
 
 
@@ -14,7 +16,8 @@ class FusionLine(Gaussian):
 
     energy: Parameter = positive()
     temperature: Parameter = positive()
-    mass_ratio: Parameter = positive(5.0)
+    mass_ratio: Parameter = positive(5.0, pure=True)
+    wide_range = True
 
     @property
     def loc(self) -> Value:
@@ -22,4 +25,7 @@ class FusionLine(Gaussian):
 
     @property
     def scale(self) -> Value:
-        return sqrt(2 * self.energy * self.temperature / self.mass_ratio)
+        product = 2 * self.energy * self.temperature
+        apart = sqrt(self.energy) / sqrt(self.mass_ratio) * sqrt(self.temperature) * math.sqrt(2)
+        plain = sqrt(product / self.mass_ratio)
+        return where((product > 1e-30) & (plain > 1e-18) & (plain < math.inf), plain, apart)

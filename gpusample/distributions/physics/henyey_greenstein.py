@@ -8,7 +8,7 @@ from gpusample.distributions.physics.vectors import COSINES
 class HenyeyGreenstein(Distribution):
     """p(mu) = (1 - g^2) / (2 (1 + g^2 - 2 g mu)^(3/2)), whose mean cosine is `g`."""
 
-    g: Parameter = parameter(lambda g: abs(g) < 1, "strictly between -1 and 1")
+    g: Parameter = parameter(lambda g: abs(g) < 1, "strictly between -1 and 1", pure=True)
 
     def draw(self, random: Draws) -> Value:
         return within(self.quantile(random.uniform()), *COSINES)
@@ -27,13 +27,20 @@ class HenyeyGreenstein(Distribution):
     def cumulative(self, x: Expr) -> Value:
         return (1 - self.g) * (1 + x) / (self._distance(x) * (1 + self.g + self._distance(x)))
 
-    def quantile(self, u: Expr) -> Value:
+    def _from_peak(self, u: Expr) -> Value:
         # The textbook inverse divides by g. Measured from the peak, it is a product of positive terms instead.
         size = abs(self.g)
         far, near = where(self.g < 0, u, 1 - u), where(self.g < 0, 1 - u, u)
         ratio = (1 - size) / ((1 - size) + 2 * size * near)
-        from_peak = 2 * far * (1 + size * near) * ratio * ratio
+        return 2 * far * (1 + size * near) * ratio * ratio
+
+    def quantile(self, u: Expr) -> Value:
+        from_peak = self._from_peak(u)
         return where(self.g < 0, from_peak - 1, 1 - from_peak)
+
+    def draw_from_axis(self, random: Draws) -> tuple[Value, Value]:
+        """For `Rotated`: the sign of the nearer end, and the cosine's distance from it, which rounding would lose."""
+        return where(self.g < 0, -1, 1), self._from_peak(random.uniform())
 
     def expectation(self) -> Value:
         return self.g

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from gpusample.authoring import Distribution, Draws, Limits, Value, law, sqrt
+from gpusample.authoring import Distribution, Draws, Expr, Limits, Value, law, sqrt, where
+from gpusample.distributions.physics.vectors import is_unit
 
 
 def draw_direction(random: Draws) -> list[Value]:
@@ -28,7 +29,10 @@ class Isotropic(Distribution):
         return -1.0, 1.0
 
     def density(self, x: Any) -> Value:
-        return 1 / (4 * math.pi)
+        return where(is_unit(x), 1 / (4 * math.pi), 0.0)
+
+    def dimension(self, x: list[Expr]) -> Value:
+        return 2
 
     def expectation(self) -> Value:
         return np.zeros(3)

@@ -27,9 +27,14 @@ class KleinNishina(Distribution):
     The photon leaves with energy E / (1 + k (1 - cosine)).
     """
 
-    k: Parameter = non_negative()
+    k: Parameter = non_negative(pure=True)
+    wide_range = True
 
     def draw(self, random: Draws) -> Value:
+        return within(1 - self.draw_from_axis(random)[1], *COSINES)
+
+    def draw_from_axis(self, random: Draws) -> tuple[Value, Value]:
+        """For `Rotated`: the sign of the forward end, and the cosine's distance from it, which rounding would lose."""
         # The energy ratio comes from 1 / ratio or from ratio. Its loss is formed directly, as 1 - ratio cancels.
         k = greater(self.k, 1e-15)
         least = 1 / (1 + 2 * k)
@@ -39,7 +44,7 @@ class KleinNishina(Distribution):
         ratio = where(inverse, exp(-inverse_part * u), sqrt(least * least + 2 * linear_part * (1 - u)))
         t = where(inverse, -expm1(-inverse_part * u), 2 * linear_part * u / (1 + ratio)) / (k * ratio)
         random.accept(random.uniform() <= 1 - ratio * t * (2 - t) / (1 + ratio * ratio))
-        return within(1 - t, *COSINES)
+        return 1, t
 
     def limits(self) -> Limits:
         return COSINES

@@ -10,10 +10,15 @@ from gpusample.authoring import (
     Limits,
     Parameter,
     Value,
+    erfc,
+    exp,
     law,
+    lesser,
     log,
+    polynomial,
     positive,
-    scipy_special,
+    sqrt,
+    where,
 )
 
 
@@ -38,10 +43,13 @@ class Maxwell(Distribution):
         return log(x / self.theta * (4 / math.pi)) / 2 - x / self.theta - log(self.theta)
 
     def cumulative(self, x: Expr) -> Value:
-        return scipy_special("gammainc", 1.5, x / self.theta)
+        y = x / self.theta
+        series = polynomial(y, [math.prod(1 / (j + 1.5) for j in range(k + 1)) for k in range(16)])
+        return where(y < 0.5, 2 * y * sqrt(y / math.pi) * exp(-y) * series, 1 - self.survival(x))
 
-    def quantile(self, u: Expr) -> Value:
-        return self.theta * scipy_special("gammaincinv", 1.5, u)
+    def survival(self, x: Expr) -> Value:
+        y = lesser(x / self.theta, 1e3)
+        return erfc(sqrt(y)) + 2 * sqrt(y / math.pi) * exp(-y)
 
     def expectation(self) -> Value:
         return 1.5 * self.theta

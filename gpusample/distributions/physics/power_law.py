@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from gpusample.authoring import (
+    F64,
     Constraint,
     Distribution,
     Draws,
@@ -13,17 +14,18 @@ from gpusample.authoring import (
     Limits,
     Parameter,
     Value,
+    either,
     exp,
-    expm1_ratio,
+    expm1,
     finite,
     greater,
+    is_finite,
     law,
     lesser,
     log,
     log1p,
     non_negative,
     parameter,
-    times_log,
     where,
     within,
 )
@@ -37,13 +39,21 @@ def power_quantile(index: Value, low: Value, high: Value, length: Value, below: 
     return where(rising, high, low) * exp(where(rising, -depth, depth))
 
 
+def _log_ratio(a: Value, b: Value) -> Value:
+    """log(a / b), exact for neighbours and finite where the ratio is not."""
+    excess = (a - b) / b
+    return where((excess > -0.5) & (excess < math.inf), log1p(excess), log(a) - log(b))
+
+
 @law
 class PowerLaw(Distribution):
     """p(x) ~ x^exponent on [low, high], in the unit of the ends. An exponent of -1 is the slowing-down spectrum."""
 
-    exponent: Parameter = finite()
+    exponent: Parameter = finite(pure=True)
     low: Parameter = non_negative()
     high: Parameter = parameter(lambda x: x > 0, "positive")
+    restricts_arrays = True
+    wide_range = True
 
     def constraints(self) -> Iterator[Constraint]:
         yield self.high > self.low, "high", "above low"
@@ -51,13 +61,16 @@ class PowerLaw(Distribution):
         yield (self.high < math.inf) | (self.exponent < -1), "high", "finite, unless exponent < -1"
 
     def _place(self, below: Expr, above: Expr) -> Value:
-        length = log1p((self.high - self.low) / self.low)
-        return within(power_quantile(self.exponent + 1, self.low, self.high, length, below, above), self.low, self.high)
+        index, length = self.exponent + 1, _log_ratio(self.high, self.low)
+        x = power_quantile(index, self.low, self.high, length, below, above)
 
-    def _log_integral(self, exponent: Value, high: Value) -> Value:
-        index, length = exponent + 1, log1p((high - self.low) / self.low)
-        width = where(length < math.inf, length * expm1_ratio(-abs(index) * length), 1 / abs(index))
-        return times_log(index, where(index > 0, high, self.low)) + log(width)
+        def by_logarithms() -> Value:
+            depth = decay_quantile(abs(index), length, where(index > 0, above, below), where(index > 0, below, above))
+            return exp(log(self._dense_end()) + where(index > 0, -depth, depth))
+
+        if below.type == F64:  # over more than 300 decades, a ratio to the end may be beyond float64 while x is not
+            x = either(is_finite(length) & (length > 700.0), by_logarithms, lambda: x)
+        return within(x, self.low, self.high)
 
     def draw(self, random: Draws) -> Value:
         u, rising = random.uniform(), self.exponent > -1  # small uniforms, the finest, go to the thin end
@@ -67,19 +80,40 @@ class PowerLaw(Distribution):
         return self.low, self.high
 
     def log_density(self, x: Value) -> Value:
-        return times_log(self.exponent, x) - self._log_integral(self.exponent, self.high)
+        power = where(self.exponent == 0, 0, self.exponent * _log_ratio(x, self._dense_end()))
+        return power - log(self._dense_end()) - self._log_mass(self.low, self.high)
 
     def cumulative(self, x: Value) -> Value:
-        return exp(self._log_integral(self.exponent, x) - self._log_integral(self.exponent, self.high))
+        return exp(self._log_share(self.low, x))
+
+    def survival(self, x: Value) -> Value:
+        return exp(self._log_share(x, self.high))
 
     def quantile(self, u: Expr) -> Value:
         return self._place(u, 1 - u)
 
     def expectation(self) -> Value:
-        return exp(self._log_integral(self.exponent + 1, self.high) - self._log_integral(self.exponent, self.high))
+        return exp(log(self._dense_end()) + self._log_share(self.low, self.high, moment=1))
 
     def restrict(self, low: float, high: float) -> Distribution:
         part = PowerLaw(self.exponent, greater(self.low, low), lesser(self.high, high))
         with np.errstate(all="ignore"):
-            kept = exp(part._log_integral(self.exponent, part.high) - self._log_integral(self.exponent, self.high))
+            kept = exp(self._log_share(part.low, part.high))
         return part.evolve(integral=self.integral * kept)
+
+    def upper_quantile(self, q: Expr) -> Value:
+        return self._place(1 - q, q)
+
+    def _dense_end(self) -> Value:
+        """The end with the most mass in each decade."""
+        return where(self.exponent > -1, self.high, self.low)
+
+    def _log_mass(self, low: Value, high: Value, moment: int = 0) -> Value:
+        """Of the integral of t^(exponent + moment) between these values of x, with t = x / the dense end."""
+        index, length = self.exponent + 1 + moment, _log_ratio(high, low)
+        width = where(length < math.inf, -expm1(-abs(index) * length) / abs(index), 1 / abs(index))
+        offset = _log_ratio(where(index > 0, high, low), self._dense_end())
+        return where(index == 0, log(length), index * offset + log(width))
+
+    def _log_share(self, low: Value, high: Value, moment: int = 0) -> Value:
+        return self._log_mass(low, high, moment) - self._log_mass(self.low, self.high)

@@ -3,7 +3,8 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from gpusample.authoring import Constraint, Distribution, Draws, Limits, Value, coordinates, sqrt, where
+from gpusample.authoring import Constraint, Distribution, Draws, Expr, Limits, Value, coordinates, sqrt, where
+from gpusample.distributions.core.mass import SURFACE_SLACK
 from gpusample.distributions.physics.vectors import square_length, stacked
 
 
@@ -34,6 +35,15 @@ class Round(Distribution):
         distance = self.radius * sqrt(hole + (1 - hole) * random.uniform())
         return [distance * side for side in random.circle()]
 
-    def flat_within(self, x: Sequence[Value], size: Value) -> Value:
-        distance = sqrt(square_length([a - b for a, b in zip(x, self.center, strict=False)]))
-        return where((distance >= self.inner) & (distance <= self.radius), 1 / size, 0.0)
+    def flat_within(self, x: Sequence[Value], volume: Value, area: Value) -> Value:
+        """The density of the solid shape; or if it has no thickness, that on its surface."""
+        distance = sqrt(square_length([(a - b) / self.radius for a, b in zip(x, self.center, strict=False)]))
+        # A sample of the solid may be rounded just past its boundary, and the more so the further the centre is.
+        thin, offset = self.inner == self.radius, sum(abs(b) for b in self.center) / self.radius
+        slack = where(thin, SURFACE_SLACK, 1e-15) * (1 + offset)
+        return where(
+            (distance >= self.inner / self.radius - slack) & (distance <= 1 + slack), 1 / where(thin, area, volume), 0.0
+        )
+
+    def dimension(self, x: list[Expr]) -> Value:
+        return sum(where(reach > 0, 1, 0) for reach in self.reaches()) - where(self.inner == self.radius, 1, 0)

@@ -15,6 +15,7 @@ class Sphere(Round):
     radius: Parameter = positive(1.0)
     center: Parameter = finite((0.0, 0.0, 0.0), length=3)
     inner: Parameter = non_negative(0.0)
+    wide_range = True
     event_shape = (3,)
 
     def _hole(self) -> Value:
@@ -27,4 +28,4 @@ class Sphere(Round):
         return self.placed([distance * x for x in direction])
 
     def density(self, x: Any) -> Value:
-        return self.flat_within(x, 4 / 3 * math.pi * self.radius**3 * (1 - self._hole()))
+        return self.flat_within(x, 4 / 3 * math.pi * self.radius**3 * (1 - self._hole()), 4 * math.pi * self.radius**2)

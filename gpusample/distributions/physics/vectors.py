@@ -3,13 +3,14 @@
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-
 from gpusample.authoring import Value
+from gpusample.common.arrays import namespace, on_device
+from gpusample.distributions.core.mass import SURFACE_SLACK
 
 
 def stacked(values: Sequence[Value]) -> Any:
-    return np.stack(np.broadcast_arrays(*values), axis=-1)
+    xp = namespace(next((value for value in values if on_device(value)), None))
+    return xp.stack(xp.broadcast_arrays(*map(xp.asarray, values)), axis=-1)
 
 
 def square_length(vector: Sequence[Value]) -> Value:
@@ -17,3 +18,8 @@ def square_length(vector: Sequence[Value]) -> Value:
 
 
 COSINES = (-1.0, 1.0)  # the limits of a scattering cosine, and of a unit vector's coordinates
+
+
+def is_unit(vector: Sequence[Value]) -> Value:
+    """Whether it is on the sphere of directions."""
+    return abs(square_length(vector) - 1) <= 2 * SURFACE_SLACK

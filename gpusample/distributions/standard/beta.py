@@ -7,8 +7,12 @@ from gpusample.authoring import (
     Limits,
     Parameter,
     Value,
+    either,
+    greater,
     law,
+    lesser,
     lgamma,
+    log,
     log1p,
     positive,
     scipy_special,
@@ -16,18 +20,25 @@ from gpusample.authoring import (
     where,
 )
 from gpusample.distributions.standard.gamma import draw_gamma
+from gpusample.distributions.standard.saddle_point import LARGE_SHAPE, beta_tail, checked_quantile, log_beta_weight
 
 
 def log_beta(a: Value, b: Value) -> Value:
-    return lgamma(a) + lgamma(b) - lgamma(a + b)
+    # Beside a much larger b, log(gamma(b) / gamma(a + b)) cancels, and Stirling's series takes its place.
+    small, large = lesser(a, b), greater(a, b)
+    series = (
+        small - (large - 0.5) * log1p(small / large) - small * log(small + large) + small / (small + large) / large / 12
+    )
+    return where(large > LARGE_SHAPE, lgamma(small) + series, lgamma(a) + lgamma(b) - lgamma(a + b))
 
 
 @law
 class Beta(Distribution):
     """p(x) ~ x^(a - 1) (1 - x)^(b - 1) on [0, 1]: one gamma variate's share of two."""
 
-    a: Parameter = positive()
-    b: Parameter = positive()
+    a: Parameter = positive(pure=True)
+    b: Parameter = positive(pure=True)
+    wide_range = True
 
     def draw(self, random: Draws) -> Value:
         first, second = draw_gamma(random, self.a), draw_gamma(random, self.b)
@@ -38,13 +49,24 @@ class Beta(Distribution):
         return 0.0, 1.0
 
     def log_density(self, x: Value) -> Value:
-        return times_log(self.a - 1, x) + where(self.b == 1, 0, (self.b - 1) * log1p(-x)) - log_beta(self.a, self.b)
+        a, b = self.a, self.b
+
+        def plain() -> Value:
+            return times_log(a - 1, x) + where(b == 1, 0, (b - 1) * log1p(-x)) - log_beta(a, b)
+
+        def large() -> Value:
+            return where((x > 0) & (x < 1), log_beta_weight(a, b, x, 1 - x) - log(x) - log1p(-x), plain())
+
+        return either(a + b > LARGE_SHAPE, large, plain)
 
     def cumulative(self, x: Expr) -> Value:
-        return scipy_special("betainc", self.a, self.b, x)
+        return beta_tail(self.a, self.b, x, 1 - x)
+
+    def survival(self, x: Expr) -> Value:
+        return beta_tail(self.a, self.b, x, 1 - x, upper=True)
 
     def quantile(self, u: Expr) -> Value:
-        return scipy_special("betaincinv", self.a, self.b, u)
+        return checked_quantile(self, u, scipy_special("betaincinv", self.a, self.b, u))
 
     def expectation(self) -> Value:
-        return self.a / (self.a + self.b)
+        return 1 / (1 + self.b / self.a)

@@ -14,6 +14,7 @@ from gpusample.authoring import (
     lesser,
     log1p,
     sqrt,
+    unless_point,
     where,
 )
 from gpusample.distributions.standard.counting import (
@@ -22,11 +23,10 @@ from gpusample.distributions.standard.counting import (
     as_count,
     as_float,
     count_up_to,
-    poisson_log_probability,
-    scipy_stats,
     search_from_zero,
     transformed_rejection,
 )
+from gpusample.distributions.standard.saddle_point import beta_tail, poisson_log_probability
 
 
 def _binomial_log_weight(n: Value, p: Value, deviation: Value, k: Value) -> Value:
@@ -39,7 +39,7 @@ class Binomial(Counting):
     """The number of successes in `n` trials of probability `p`."""
 
     n: Parameter = count_up_to(2**63 - 1)
-    p: Parameter = between(0, 1)
+    p: Parameter = between(0, 1, pure=True)
 
     def draw(self, random: Draws) -> Value:
         n, p = as_float(self.n), lesser(self.p, 1 - self.p)
@@ -64,17 +64,17 @@ class Binomial(Counting):
         return where(self.p > 0.5, self.n - rarer, rarer)
 
     def limits(self) -> Limits:
-        return 0.0, as_float(self.n)
+        return unless_point((self.p == 0) | (self.p == 1), as_float(self.n) * self.p, (0.0, as_float(self.n)))
 
     def log_density(self, x: Value) -> Value:
         n = as_float(self.n)
         return _binomial_log_weight(n, self.p, x - n * self.p, x) - poisson_log_probability(n, 0 * n, n)
 
     def cumulative(self, x: Expr) -> Value:
-        return scipy_stats("binom", "cdf", x, self.n, self.p)
+        return beta_tail(x + 1, as_float(self.n) - x, self.p, 1 - self.p, upper=True)
 
-    def quantile(self, u: Expr) -> Value:
-        return scipy_stats("binom", "ppf", u, self.n, self.p)
+    def survival(self, x: Expr) -> Value:
+        return beta_tail(x + 1, as_float(self.n) - x, self.p, 1 - self.p)
 
     def expectation(self) -> Value:
         return self.n * self.p

@@ -21,6 +21,9 @@ class Cauchy(LocationScale):
     def cumulative(self, x: Expr) -> Value:
         return np.arctan2(1.0, -self.standard(x)) / math.pi
 
+    def survival(self, x: Expr) -> Value:
+        return np.arctan2(1.0, self.standard(x)) / math.pi
+
     def quantile(self, u: Expr) -> Value:
         cotangent = 1 / np.tan(math.pi * lesser(u, 1 - u))
         return self.loc + self.scale * where(u == 0.5, 0, where(u < 0.5, -cotangent, cotangent))

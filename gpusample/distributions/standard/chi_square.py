@@ -8,7 +8,8 @@ from gpusample.distributions.standard.gamma import Gamma
 class ChiSquare(Distribution):
     """The sum of `df` squared standard normals: a gamma law with shape df / 2 and scale 2."""
 
-    df: Parameter = positive()
+    df: Parameter = positive(pure=True)
+    wide_range = True
 
     def _gamma(self) -> Gamma:
         return Gamma(1.0, 2.0).evolve(shape=self.df / 2)
@@ -24,6 +25,9 @@ class ChiSquare(Distribution):
 
     def cumulative(self, x: Expr) -> Value:
         return self._gamma().cumulative(x)
+
+    def survival(self, x: Expr) -> Value:
+        return self._gamma().survival(x)
 
     def quantile(self, u: Expr) -> Value:
         return self._gamma().quantile(u)

@@ -1,6 +1,5 @@
 """What distributions over the integers share. All are exact at any size, with no normal approximation."""
 
-import math
 from collections.abc import Callable
 from typing import Any
 
@@ -10,26 +9,26 @@ from gpusample.authoring import (
     BOOL,
     F64,
     I64,
+    U64,
     Distribution,
     Draws,
     Expr,
     Limits,
     Value,
     clamp,
-    excess_log,
+    expm1,
     floor,
-    lgamma,
+    lesser,
     log,
-    on_host,
+    log1p,
+    log_positive,
     parameter,
-    polynomial,
-    times_log,
     where,
 )
-from gpusample.distributions.standard.normal import LOG_ROOT_TWO_PI
 
 SEARCH_BELOW = 10  # smaller means are sampled by adding up probabilities
 _LONGEST_SEARCH = 100.0  # with such a mean, the probability of more is below 1e-60
+_LOW_DIGITS = 2.0**30
 
 
 def count_up_to(largest: int) -> Any:
@@ -38,13 +37,6 @@ def count_up_to(largest: int) -> Any:
 
 def as_float(n: Value) -> Value:
     return n.astype(F64 if isinstance(n, Expr) else np.float64)
-
-
-def poisson_log_probability(mean: Value, deviation: Value, k: Value) -> Value:
-    """log P(k), where k = mean + deviation, in Loader's form, which does not cancel for large means."""
-    stirling = polynomial(1 / (k * k), [1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188]) / k
-    rest = where(k < 16, lgamma(k + 1) - times_log(k, k) + k, log(k) / 2 + LOG_ROOT_TWO_PI + stirling)
-    return where(mean == 0, where(k == 0, 0.0, -math.inf), -rest - mean * excess_log(deviation / mean))
 
 
 def search_from_zero(random: Draws, first: Value, ratio: Callable[[Expr], Value]) -> Expr:
@@ -87,11 +79,19 @@ def as_count(random: Draws, x: Value) -> Expr:
     return clamp(random.tape.value(x, F64), 0, 9.2e18).astype(I64)  # type: ignore[no-any-return]
 
 
-def scipy_stats(name: str, method: str, *values: Value) -> Value:
-    from scipy import stats
-
-    return on_host(getattr(getattr(stats, name), method), *values)
-
-
 class Counting(Distribution):
     integer = True
+
+
+def geometric_count(random: Draws, rate: Value) -> Expr:
+    """A count k >= 0 with probability proportional to exp(-rate k)."""
+    word, tape = random.word(U64), random.tape
+    size = -log_positive(tape.add("uniform", F64, [word])) / rate
+    count = tape.variable(as_count(random, size), I64)
+    # One uniform cannot resolve so many values. The law has no memory, so the low digits are drawn by themselves.
+    with tape.when(rate < 2.0**-36, rare=True):
+        rest = -log1p(random.extra_uniform(word) * expm1(-rate * _LOW_DIGITS)) / rate
+        count.set(
+            as_count(random, floor(size / _LOW_DIGITS) * _LOW_DIGITS) + as_count(random, lesser(rest, _LOW_DIGITS - 1))
+        )
+    return count.get()

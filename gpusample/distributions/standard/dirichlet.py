@@ -7,12 +7,15 @@ from typing import Any
 import numpy as np
 
 from gpusample.authoring import (
+    F64,
     Distribution,
     Draws,
+    Expr,
     Limits,
     Parameter,
     Value,
     coordinates,
+    either,
     exp,
     greater,
     law,
@@ -23,8 +26,10 @@ from gpusample.authoring import (
     where,
 )
 from gpusample.common.arrays import Shape
+from gpusample.distributions.core.mass import SURFACE_SLACK
 from gpusample.distributions.standard.gamma import draw_gamma
 from gpusample.distributions.standard.multivariate_normal import require_few_dimensions
+from gpusample.distributions.standard.saddle_point import LARGE_SHAPE, poisson_log_probability
 
 _JOINT_ATTEMPT = 8  # this many gamma variates are accepted or refused together; more get a loop each
 
@@ -33,7 +38,8 @@ _JOINT_ATTEMPT = 8  # this many gamma variates are accepted or refused together;
 class Dirichlet(Distribution):
     """Shares that add up to 1, with p(x) ~ the product of x_i^(alpha_i - 1)."""
 
-    alpha: Parameter = non_negative(length=0)
+    alpha: Parameter = non_negative(length=0, pure=True)
+    wide_range = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -47,7 +53,11 @@ class Dirichlet(Distribution):
         return (len(coordinates(self.alpha)),)
 
     def _log_gammas(self, random: Draws, shapes: list[Value]) -> list[Value]:
-        return [log(core) + boost for core, boost in (draw_gamma(random, shape) for shape in shapes)]
+        """The logarithms of gamma variates. If all shapes are so small that those would overflow, larger ones serve."""
+        largest = reduce(greater, self.alpha)
+        factor = where(largest < 1e-290, largest * 1e290, 1.0) if random.real == F64 else 1
+        variates = [draw_gamma(random, shape) for shape in shapes]
+        return [log(variate.core) + variate._replace(shape=variate.shape / factor).boost for variate in variates]
 
     def draw(self, random: Draws) -> Value:
         shapes = list(self.alpha)
@@ -64,9 +74,29 @@ class Dirichlet(Distribution):
         return 0.0, 1.0
 
     def log_density(self, x: Any) -> Value:
-        terms = sum(times_log(a - 1, share) - lgamma(a) for a, share in zip(self.alpha, x, strict=True))
-        return where(abs(sum(x) - 1) < 1e-5, terms + lgamma(sum(self.alpha)), -math.inf)
+        total = sum(self.alpha)
+        terms = lgamma(total)
+        for a, share in zip(self.alpha, x, strict=True):
+            terms = terms + where(a == 0, where(share == 0, 0.0, -math.inf), times_log(a - 1, share) - lgamma(a))
+
+        def large() -> Value:
+            """As a multinomial probability, which is a ratio of Poisson ones."""
+            counts = [
+                where(
+                    a == 0,
+                    where(share == 0, 0.0, -math.inf),
+                    poisson_log_probability(total * share, a - total * share, a) + log(a / share),
+                )
+                for a, share in zip(self.alpha, x, strict=True)
+            ]
+            found = sum(counts) - poisson_log_probability(total, 0 * total, total) - log(total)
+            return where(found == found, found, terms)
+
+        return where(abs(sum(x) - 1) < SURFACE_SLACK, either(total > LARGE_SHAPE, large, lambda: terms), -math.inf)
 
     def expectation(self) -> Value:
         alpha = np.asarray(self.alpha) if isinstance(self.alpha, tuple) else self.alpha
         return alpha / alpha.sum(axis=-1, keepdims=True)
+
+    def dimension(self, x: list[Expr]) -> Value:
+        return sum(where(a > 0, 1, 0) for a in self.alpha) - 1

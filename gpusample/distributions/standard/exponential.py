@@ -1,5 +1,7 @@
 """The exponential distribution."""
 
+import math
+
 from gpusample.authoring import (
     HALF_LINE,
     Distribution,
@@ -8,6 +10,7 @@ from gpusample.authoring import (
     Limits,
     Parameter,
     Value,
+    either,
     exp,
     expm1,
     fma,
@@ -15,28 +18,40 @@ from gpusample.authoring import (
     log,
     log1p,
     log_positive,
-    non_negative,
+    parameter,
+    unless_point,
 )
 from gpusample.distributions.standard.truncated_exponential import TruncatedExponential
 
 
 @law
 class Exponential(Distribution):
-    """p(x) ~ exp(-x / scale), x > 0. With `scale` the mean free path, a flight length in the same unit."""
+    """p(x) ~ exp(-x / scale), x > 0. With `scale` the mean free path, a flight length in the same unit.
 
-    scale: Parameter = non_negative(1.0)
+    An infinite `scale`, as in a void, gives infinity.
+    """
+
+    scale: Parameter = parameter(lambda x: x >= 0, "zero or more", 1.0)
+    restricts_arrays = True
 
     def draw(self, random: Draws) -> Value:
         return -self.scale * log_positive(random.uniform())
 
     def limits(self) -> Limits:
-        return HALF_LINE
+        return unless_point((self.scale == 0) | (self.scale == math.inf), self.scale, HALF_LINE)
 
     def log_density(self, x: Value) -> Value:
-        return fma(x, -1 / self.scale, -log(self.scale))
+        return either(
+            self.scale > 1e-300,
+            lambda: fma(x, -1 / self.scale, -log(self.scale)),
+            lambda: -x / self.scale - log(self.scale),
+        )
 
     def cumulative(self, x: Expr) -> Value:
         return -expm1(-x / self.scale)
+
+    def survival(self, x: Expr) -> Value:
+        return exp(-x / self.scale)
 
     def quantile(self, u: Expr) -> Value:
         return -self.scale * log1p(-u)
@@ -48,3 +63,6 @@ class Exponential(Distribution):
         low = max(low, 0.0)
         mass = exp(-low / self.scale) * -expm1((low - high) / self.scale)
         return TruncatedExponential(self.scale, low, high).evolve(integral=self.integral * mass)
+
+    def upper_quantile(self, q: Expr) -> Value:
+        return -self.scale * log(q)

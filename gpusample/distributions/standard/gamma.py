@@ -1,6 +1,9 @@
 """The gamma distribution."""
 
+import math
 from typing import NamedTuple
+
+import numpy as np
 
 from gpusample.authoring import (
     BOOL,
@@ -12,9 +15,11 @@ from gpusample.authoring import (
     Limits,
     Parameter,
     Value,
+    either,
     exp,
     fma,
     law,
+    lesser,
     lgamma,
     log,
     log_positive,
@@ -22,7 +27,14 @@ from gpusample.authoring import (
     scipy_special,
     sqrt,
     times_log,
+    unless_point,
     where,
+)
+from gpusample.distributions.standard.saddle_point import (
+    LARGE_SHAPE,
+    checked_quantile,
+    gamma_tail,
+    poisson_log_probability,
 )
 
 
@@ -30,10 +42,22 @@ class GammaDraw(NamedTuple):
     """A standard gamma variate, core * exp(boost). Apart, the two survive shapes so small that it underflows."""
 
     core: Expr
-    boost: Expr
+    depth: Expr  # an exponential variate where the shape is below 1, and otherwise 0
+    shape: Value
+
+    @property
+    def boost(self) -> Value:
+        return where(self.depth > 0, -self.depth / self.shape, 0)
+
+    def gain_over(self, other: "GammaDraw") -> Value:
+        """The difference of the boosts. If both overflow, it is as good as infinite, and only its sign counts."""
+        least = lesser(self.shape, other.shape)
+        sign = other.depth * (least / other.shape) - self.depth * (least / self.shape)
+        gain = self.boost - other.boost
+        return where(gain == gain, gain, np.copysign(math.inf, sign))
 
     def over(self, other: "GammaDraw") -> Value:
-        return self.core / other.core * exp(self.boost - other.boost)
+        return self.core / other.core * exp(self.gain_over(other))
 
 
 def _marsaglia_tsang(random: Draws, shape: Value) -> Expr:
@@ -60,34 +84,50 @@ def _marsaglia_tsang(random: Draws, shape: Value) -> Expr:
 
 def draw_gamma(random: Draws, shape: Value) -> GammaDraw:
     core = _marsaglia_tsang(random, shape)
-    return GammaDraw(core, random.branch(random.real, shape < 1, lambda: -random.exponential() / shape, lambda: 0))
+    return GammaDraw(core, random.branch(random.real, shape < 1, random.exponential, lambda: 0), shape)
 
 
 @law
 class Gamma(Distribution):
     """p(x) ~ x^(shape - 1) exp(-x / scale), x > 0, by Marsaglia and Tsang's rejection."""
 
-    shape: Parameter = non_negative()
+    shape: Parameter = non_negative(pure=True)
     scale: Parameter = non_negative(1.0)
+    wide_range = True
 
     def draw(self, random: Draws) -> Value:
         x = _marsaglia_tsang(random, self.shape) * self.scale
         result = random.tape.variable(x, x.type)
         with random.tape.when(self.shape < 1, rare=True):
-            result.set(x * exp(-random.exponential() / self.shape))
+            boost = -random.exponential() / self.shape
+            underflows = boost < (-85.0 if random.real == F32 else -700.0)  # a large scale may yet make up for it
+            result.set(exp(where(underflows, boost + log(x), boost)) * where(underflows, 1, x))
         return result.get()
 
     def limits(self) -> Limits:
-        return HALF_LINE
+        return unless_point((self.shape == 0) | (self.scale == 0), 0.0, HALF_LINE)
 
     def log_density(self, x: Value) -> Value:
-        return times_log(self.shape - 1, x / self.scale) - x / self.scale - (lgamma(self.shape) + log(self.scale))
+        a, z = self.shape, x / self.scale
+
+        def plain() -> Value:
+            power = where(z > 1e-300, times_log(a - 1, z), times_log(a - 1, x) - times_log(a - 1, self.scale))
+            return power - z - (lgamma(a) + log(self.scale))
+
+        return either(a > LARGE_SHAPE, lambda: poisson_log_probability(z, a - z - 1, a - 1) - log(self.scale), plain)
 
     def cumulative(self, x: Expr) -> Value:
-        return scipy_special("gammainc", self.shape, x / self.scale)
+        z = x / self.scale
+        near_zero = exp(self.shape * (log(x) - log(self.scale)) - lgamma(self.shape + 1))
+        return where(z < 1e-290, near_zero, gamma_tail(self.shape, z))
+
+    def survival(self, x: Expr) -> Value:
+        return where(
+            x / self.scale < 1e-290, 1 - self.cumulative(x), gamma_tail(self.shape, x / self.scale, upper=True)
+        )
 
     def quantile(self, u: Expr) -> Value:
-        return self.scale * scipy_special("gammaincinv", self.shape, u)
+        return checked_quantile(self, u, self.scale * scipy_special("gammaincinv", self.shape, u))
 
     def expectation(self) -> Value:
         return self.shape * self.scale

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gpusample.authoring import Draws, Expr, Value, exp, log, log_positive
+from gpusample.authoring import Draws, Expr, Value, exp, expm1, log, log_positive
 from gpusample.distributions.standard.location_scale import LocationScale
 
 
@@ -17,6 +17,9 @@ class Gumbel(LocationScale):
 
     def cumulative(self, x: Expr) -> Value:
         return exp(-exp(-self.standard(x)))
+
+    def survival(self, x: Expr) -> Value:
+        return -expm1(-exp(-self.standard(x)))
 
     def quantile(self, u: Expr) -> Value:
         return self.loc - self.scale * log(-log(u))

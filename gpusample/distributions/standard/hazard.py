@@ -1,6 +1,6 @@
 """What distributions that are defined by a cumulative hazard share."""
 
-from gpusample.authoring import HALF_LINE, Distribution, Draws, Expr, Limits, Value, expm1, log1p
+from gpusample.authoring import HALF_LINE, Distribution, Draws, Expr, Limits, Value, exp, expm1, log, log1p
 
 
 class Hazard(Distribution):
@@ -21,5 +21,11 @@ class Hazard(Distribution):
     def cumulative(self, x: Expr) -> Value:
         return -expm1(-self.hazard(x))
 
+    def survival(self, x: Expr) -> Value:
+        return exp(-self.hazard(x))
+
     def quantile(self, u: Expr) -> Value:
         return self.from_hazard(-log1p(-u))
+
+    def upper_quantile(self, q: Expr) -> Value:
+        return self.from_hazard(-log(q))

@@ -16,7 +16,8 @@ from gpusample.authoring import (
     sqrt,
     where,
 )
-from gpusample.distributions.standard.counting import Counting, as_count, as_float, count_up_to, poisson_log_probability
+from gpusample.distributions.standard.counting import Counting, as_count, as_float, count_up_to
+from gpusample.distributions.standard.saddle_point import poisson_log_probability
 
 
 def _table_log_weight(good: Value, drawn: Value, total: Value, k: Value) -> Value:

@@ -1,5 +1,6 @@
 """The uniform distribution over a range of integers."""
 
+import math
 from collections.abc import Iterator
 
 from gpusample.authoring import (
@@ -7,6 +8,7 @@ from gpusample.authoring import (
     I64,
     U64,
     Constraint,
+    Distribution,
     Draws,
     Expr,
     Limits,
@@ -75,9 +77,18 @@ class Integers(Counting):
     def cumulative(self, x: Expr) -> Value:
         return (x - as_float(self.low) + 1) / self._size()
 
+    def survival(self, x: Expr) -> Value:
+        return (as_float(self._last()) - x) / self._size()
+
     def quantile(self, u: Expr) -> Value:
         k = floor(u * self._size())
         return as_float(self.low) + where(k / self._size() >= u, k - 1, k)
 
     def expectation(self) -> Value:
         return as_float(self.low) / 2 + as_float(self._last()) / 2
+
+    def restrict(self, low: float, high: float) -> Distribution:
+        first, last = math.ceil(max(low, int(self.low))), math.floor(min(high, int(self._last())))
+        if last - first < 1 << 24:
+            return super().restrict(low, high)  # type: ignore[no-any-return]
+        return Integers(first, last, endpoint=True).evolve(integral=self.integral * (last - first + 1) / self._size())

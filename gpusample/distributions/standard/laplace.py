@@ -18,5 +18,8 @@ class Laplace(LocationScale):
         tail = exp(-abs(self.standard(x))) / 2
         return where(x < self.loc, tail, 1 - tail)
 
+    def survival(self, x: Expr) -> Value:
+        return where(x > self.loc, exp(-self.standard(x)) / 2, 1 - self.cumulative(x))
+
     def quantile(self, u: Expr) -> Value:
         return self.loc + where(u < 0.5, self.scale, -self.scale) * log(2 * lesser(u, 1 - u))

@@ -1,6 +1,16 @@
 """What distributions with a location and a scale share."""
 
-from gpusample.authoring import Distribution, Parameter, Value, finite, law, non_negative
+from gpusample.authoring import (
+    WHOLE_LINE,
+    Distribution,
+    Limits,
+    Parameter,
+    Value,
+    finite,
+    law,
+    non_negative,
+    unless_point,
+)
 
 
 @law
@@ -15,3 +25,6 @@ class LocationScale(Distribution):
 
     def expectation(self) -> Value:
         return self.loc
+
+    def limits(self) -> Limits:
+        return unless_point(self.scale == 0, self.loc, WHOLE_LINE)

@@ -16,6 +16,7 @@ from gpusample.authoring import (
     log,
     ndtri,
     non_negative,
+    unless_point,
     where,
 )
 from gpusample.distributions.standard.normal import LOG_ROOT_TWO_PI, Normal
@@ -25,14 +26,15 @@ from gpusample.distributions.standard.normal import LOG_ROOT_TWO_PI, Normal
 class LogNormal(Distribution):
     """exp(x), where x is normal with mean `mu` and standard deviation `sigma`."""
 
-    mu: Parameter = finite(0.0)
-    sigma: Parameter = non_negative(1.0)
+    mu: Parameter = finite(0.0, pure=True)
+    sigma: Parameter = non_negative(1.0, pure=True)
+    wide_range = True
 
     def draw(self, random: Draws) -> Value:
         return exp(self.mu + self.sigma * random.normal())
 
     def limits(self) -> Limits:
-        return HALF_LINE
+        return unless_point(self.sigma == 0, exp(self.mu), HALF_LINE)
 
     def log_density(self, x: Value) -> Value:
         z = (log(x) - self.mu) / self.sigma
@@ -40,6 +42,9 @@ class LogNormal(Distribution):
 
     def cumulative(self, x: Expr) -> Value:
         return Normal().cumulative((log(x) - self.mu) / self.sigma)
+
+    def survival(self, x: Expr) -> Value:
+        return Normal().survival((log(x) - self.mu) / self.sigma)
 
     def quantile(self, u: Expr) -> Value:
         return exp(self.mu + self.sigma * ndtri(u))

@@ -14,24 +14,25 @@ from gpusample.authoring import (
     log1p,
     parameter,
     times_log,
+    unless_point,
     where,
 )
-from gpusample.distributions.standard.counting import Counting, as_count
+from gpusample.distributions.standard.counting import Counting, geometric_count
 
 
 @law
 class LogSeries(Counting):
     """P(k) ~ p^k / k for k >= 1, by Kemp's mixture of geometric laws."""
 
-    p: Parameter = parameter(lambda p: (p >= 0) & (p < 1), "at least 0 and below 1")
+    p: Parameter = parameter(lambda p: (p >= 0) & (p < 1), "at least 0 and below 1", pure=True)
 
     def draw(self, random: Draws) -> Value:
         z = random.uniform() * log1p(-self.p)
         log_ratio = where(z < -1, log1p(-exp(z)), log(-expm1(z)))
-        return as_count(random, random.exponential() / -log_ratio) + 1
+        return geometric_count(random, -log_ratio) + 1
 
     def limits(self) -> Limits:
-        return 1.0, math.inf
+        return unless_point(self.p == 0, 1.0, (1.0, math.inf))
 
     def _first(self) -> Value:
         return where(self.p == 0, 1.0, self.p / -log1p(-self.p))

@@ -18,5 +18,8 @@ class Logistic(LocationScale):
     def cumulative(self, x: Expr) -> Value:
         return 1 / (1 + exp(-self.standard(x)))
 
+    def survival(self, x: Expr) -> Value:
+        return 1 / (1 + exp(self.standard(x)))
+
     def quantile(self, u: Expr) -> Value:
         return self.loc + self.scale * log(u / (1 - u))

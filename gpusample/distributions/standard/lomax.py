@@ -10,7 +10,8 @@ from gpusample.distributions.standard.hazard import Hazard
 class Lomax(Hazard):
     """p(x) = a / (1 + x)^(a + 1), x > 0, which NumPy calls `pareto`. Add 1 for the classical Pareto law."""
 
-    a: Parameter = positive()
+    a: Parameter = positive(pure=True)
+    wide_range = True
 
     def hazard(self, x: Value) -> Value:
         return self.a * log1p(x)

@@ -10,6 +10,7 @@ import numpy as np
 from gpusample.authoring import U32, Distribution, Draws, Table, Value, fma, lacks, where
 from gpusample.common.arrays import Floats, asnumpy, column, numbers, require
 from gpusample.common.errors import UnsupportedError
+from gpusample.common.units import common_unit, units_in
 
 MAX_DIMENSIONS = 100
 
@@ -22,17 +23,17 @@ def require_few_dimensions(name: str, count: int) -> None:
         )
 
 
-def _cholesky(cov: Floats, tolerance: float) -> tuple[Floats, float]:
+def _cholesky(cov: Floats, tolerance: float, one_scale: bool = False) -> tuple[Floats, float]:
     """A factor F with F F^T = cov, for a singular matrix too, and the largest correlation that it fails to match.
 
     Pivoted, and in elementwise operations, so that it is the same on every machine.
     """
-    scales = np.sqrt(abs(np.diag(cov)))
-    scales = np.where(scales > 0, scales, scales.max() or 1.0)
+    scales = np.sqrt(np.maximum(np.diag(cov), 0))
+    scales = np.where((scales > 0) & (not one_scale), scales, scales.max() or 1.0)
     rest, factor = cov / np.outer(scales, scales), np.zeros_like(cov)
     for step in range(len(cov)):
         pivot = np.argmax(np.diag(rest))
-        if rest[pivot, pivot] <= min(tolerance, 1e-14):
+        if rest[pivot, pivot] <= (tolerance / 100 if one_scale else min(tolerance, 1e-14)):
             break
         factor[:, step] = rest[:, pivot] / math.sqrt(rest[pivot, pivot])
         rest = rest - np.outer(factor[:, step], factor[:, step])
@@ -49,6 +50,8 @@ class MultivariateNormal(Distribution):
     factor: Floats
 
     def __init__(self, mean: Any, cov: Any, *, check_valid: str = "raise", tol: float = 1e-8) -> None:
+        if units_in(mean) and units_in(cov) and units_in(mean)[0] ** 2 != units_in(cov)[0]:
+            raise ValueError(f"cov is in {units_in(cov)[0]}, not in the square of the unit of mean. Convert it.")
         centre = column("mean", mean)
         require_few_dimensions("mean", len(centre))
         matrix = asnumpy(numbers("cov", cov)).astype(np.float64)
@@ -57,12 +60,16 @@ class MultivariateNormal(Distribution):
         require(np.isfinite(matrix), "cov", matrix, "finite")
         require(check_valid in ("warn", "raise", "ignore"), "check_valid", check_valid, "'warn', 'raise' or 'ignore'")
         factor, misfit = _cholesky(matrix, tol)
+        if misfit > tol:
+            # Rounding in a difference of large terms, such as a posterior, spoils the smallest variances' correlations.
+            unscaled, relative = _cholesky(matrix, tol, one_scale=True)
+            factor, misfit = (unscaled, relative) if relative <= tol else (factor, misfit)
         if misfit > tol and check_valid != "ignore":
             message = f"cov is not symmetric positive-semidefinite: a correlation is off by {misfit:.2g}. Correct it."
             if check_valid == "raise":
                 raise ValueError(message)
             warnings.warn(message, RuntimeWarning, stacklevel=3)
-        vars(self).update(centre=centre, factor=factor, event_shape=centre.shape)
+        vars(self).update(_unit=common_unit({"mean": mean}), centre=centre, factor=factor, event_shape=centre.shape)
 
     def draw(self, random: Draws) -> Value:
         # A loop over the factor's columns keeps the code short. A draw's counter is fixed when it is traced,

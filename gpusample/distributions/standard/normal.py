@@ -4,9 +4,11 @@ import math
 from typing import Any
 
 from gpusample.authoring import (
+    WHOLE_LINE,
     Distribution,
     Draws,
     Expr,
+    Limits,
     Parameter,
     Value,
     erfc,
@@ -16,6 +18,7 @@ from gpusample.authoring import (
     log,
     ndtri,
     non_negative,
+    unless_point,
     where,
 )
 
@@ -35,17 +38,26 @@ class Gaussian(Distribution):
     def log_density(self, x: Value) -> Value:
         return -0.5 * ((x - self.loc) / self.scale) ** 2 - (log(self.scale) + LOG_ROOT_TWO_PI)
 
-    def log_density_ratio(self, x: Any, reference: float) -> Value:
-        return (reference - x) / self.scale * ((x - self.loc) + (reference - self.loc)) / (2 * self.scale)
+    def log_density_ratio(self, x: Any, reference: Value) -> Value:
+        return (reference - x) / self.scale * (((x - self.loc) + (reference - self.loc)) / self.scale / 2)
 
     def cumulative(self, x: Expr) -> Value:
         return 0.5 * erfc((self.loc - x) / self.scale * math.sqrt(0.5))
+
+    def survival(self, x: Expr) -> Value:
+        return 0.5 * erfc((x - self.loc) / self.scale * math.sqrt(0.5))
 
     def quantile(self, u: Expr) -> Value:
         return self.loc + self.scale * ndtri(u)
 
     def expectation(self) -> Value:
         return self.loc
+
+    def limits(self) -> Limits:
+        return unless_point(self.scale == 0, self.loc, WHOLE_LINE)
+
+    def upper_quantile(self, q: Expr) -> Value:
+        return self.loc - self.scale * ndtri(q)
 
 
 @law

@@ -14,25 +14,24 @@ from gpusample.authoring import (
     exp,
     floor,
     law,
-    scipy_special,
     sqrt,
+    unless_point,
 )
 from gpusample.distributions.standard.counting import (
     SEARCH_BELOW,
     Counting,
     as_count,
-    poisson_log_probability,
-    scipy_stats,
     search_from_zero,
     transformed_rejection,
 )
+from gpusample.distributions.standard.saddle_point import gamma_tail, poisson_log_probability
 
 
 @law
 class Poisson(Counting):
     """The number of events when `lam` are expected."""
 
-    lam: Parameter = between(0, 9.2e18, 1.0)
+    lam: Parameter = between(0, 9.2e18, 1.0, pure=True)
 
     def draw(self, random: Draws) -> Value:
         lam = self.lam
@@ -53,16 +52,16 @@ class Poisson(Counting):
         )
 
     def limits(self) -> Limits:
-        return HALF_LINE
+        return unless_point(self.lam == 0, 0.0, HALF_LINE)
 
     def log_density(self, x: Value) -> Value:
         return poisson_log_probability(self.lam, x - self.lam, x)
 
     def cumulative(self, x: Expr) -> Value:
-        return scipy_special("pdtr", x, self.lam)
+        return gamma_tail(x + 1, self.lam, upper=True, deviation=x - self.lam + 1)
 
-    def quantile(self, u: Expr) -> Value:
-        return scipy_stats("poisson", "ppf", u, self.lam)
+    def survival(self, x: Expr) -> Value:
+        return gamma_tail(x + 1, self.lam, deviation=x - self.lam + 1)
 
     def expectation(self) -> Value:
         return self.lam

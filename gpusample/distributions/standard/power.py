@@ -1,13 +1,27 @@
 """The power-function distribution."""
 
-from gpusample.authoring import Distribution, Draws, Expr, Limits, Parameter, Value, exp, law, log, positive, times_log
+from gpusample.authoring import (
+    Distribution,
+    Draws,
+    Expr,
+    Limits,
+    Parameter,
+    Value,
+    exp,
+    expm1,
+    law,
+    log,
+    positive,
+    times_log,
+)
 
 
 @law
 class Power(Distribution):
     """p(x) = a x^(a - 1) on [0, 1]."""
 
-    a: Parameter = positive()
+    a: Parameter = positive(pure=True)
+    wide_range = True
 
     def draw(self, random: Draws) -> Value:
         return exp(-random.exponential() / self.a)
@@ -20,6 +34,9 @@ class Power(Distribution):
 
     def cumulative(self, x: Expr) -> Value:
         return exp(self.a * log(x))
+
+    def survival(self, x: Expr) -> Value:
+        return -expm1(self.a * log(x))
 
     def quantile(self, u: Expr) -> Value:
         return exp(log(u) / self.a)

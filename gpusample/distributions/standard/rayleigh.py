@@ -2,7 +2,7 @@
 
 import math
 
-from gpusample.authoring import Parameter, Value, law, log, non_negative, sqrt
+from gpusample.authoring import HALF_LINE, Limits, Parameter, Value, law, log, non_negative, sqrt, unless_point
 from gpusample.distributions.standard.hazard import Hazard
 
 
@@ -23,3 +23,6 @@ class Rayleigh(Hazard):
 
     def expectation(self) -> Value:
         return self.scale * math.sqrt(math.pi / 2)
+
+    def limits(self) -> Limits:
+        return unless_point(self.scale == 0, 0.0, HALF_LINE)

@@ -25,6 +25,7 @@ class Triangular(Distribution):
     left: Parameter = finite()
     mode: Parameter = finite()
     right: Parameter = finite()
+    wide_range = True
 
     def constraints(self) -> Iterator[Constraint]:
         yield self.right > self.left, "right", "above left"

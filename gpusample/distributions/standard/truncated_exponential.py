@@ -44,6 +44,7 @@ class TruncatedExponential(Distribution):
     scale: Parameter = positive()
     low: Parameter = finite(0.0)
     high: Parameter = parameter(lambda x: x == x, "a number", math.inf)
+    wide_range = True
 
     def constraints(self) -> Iterator[Constraint]:
         yield self.high > self.low, "high", "above low"
@@ -66,6 +67,9 @@ class TruncatedExponential(Distribution):
 
     def cumulative(self, x: Value) -> Value:
         return expm1((self.low - x) / self.scale) / expm1(-self._depth())
+
+    def survival(self, x: Expr) -> Value:
+        return exp((self.low - x) / self.scale) * expm1((x - self.high) / self.scale) / expm1(-self._depth())
 
     def quantile(self, u: Expr) -> Value:
         return self._place(u, 1 - u)

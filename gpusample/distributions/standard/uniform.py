@@ -21,6 +21,7 @@ from gpusample.authoring import (
     traced_among,
     where,
 )
+from gpusample.program.ir.code import require_in_range
 
 
 def uniform_between(random: Draws, low: Value, high: Value) -> Value:
@@ -28,6 +29,7 @@ def uniform_between(random: Draws, low: Value, high: Value) -> Value:
     if traced_among(low, high) is not None:
         x = low + (high - low) * random.uniform()
         return where(x < high, x, low)
+    require_in_range(random.real, (low, high))
     first, last = inward(low, math.nextafter(high, low), random.real)
     x = random.tape.variable(random.uniform(), random.real)
     with random.tape.when(np.bool_(low != 0 or high != 1)):
@@ -41,6 +43,7 @@ class Uniform(Distribution):
 
     low: Parameter = finite(0.0)
     high: Parameter = finite(1.0)
+    restricts_arrays = True
 
     def constraints(self) -> Iterator[Constraint]:
         yield (
@@ -60,6 +63,9 @@ class Uniform(Distribution):
 
     def cumulative(self, x: Value) -> Value:
         return (x - self.low) / (self.high - self.low)
+
+    def survival(self, x: Expr) -> Value:
+        return (self.high - x) / (self.high - self.low)
 
     def quantile(self, u: Expr) -> Value:
         return self.low + (self.high - self.low) * u

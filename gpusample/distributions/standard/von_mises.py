@@ -1,6 +1,7 @@
 """The von Mises distribution."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -10,13 +11,15 @@ from gpusample.authoring import (
     Limits,
     Parameter,
     Value,
+    between,
+    either,
     exp,
-    finite,
     law,
     log,
     non_negative,
     scipy_special,
     sqrt,
+    where,
     within,
 )
 
@@ -25,8 +28,8 @@ from gpusample.authoring import (
 class VonMises(Distribution):
     """An angle in [-pi, pi] with p(x) ~ exp(kappa cos(x - mu)), by Best and Fisher's wrapped Cauchy envelope."""
 
-    mu: Parameter = finite()
-    kappa: Parameter = non_negative()
+    mu: Parameter = between(-1e13, 1e13, pure=True)
+    kappa: Parameter = non_negative(pure=True)
     precise = True
 
     def draw(self, random: Draws) -> Value:
@@ -36,11 +39,21 @@ class VonMises(Distribution):
         tangent = sqrt(least / (least + 2 * self.kappa)) * (sin / cos)
         y = least + 2 * self.kappa * (tangent**2 / (1 + tangent**2))
         random.accept(random.uniform() <= y * exp(1 - y))
-        angle = self.mu + 2 * np.arctan(tangent)
+        angle = either(abs(self.mu) < 1e3, lambda: self.mu, self.peak) + 2 * np.arctan(tangent)
         return within(angle - math.tau * np.rint(angle / math.tau), -math.pi, math.pi)
 
     def limits(self) -> Limits:
         return -math.pi, math.pi
 
     def log_density(self, x: Value) -> Value:
-        return -2 * self.kappa * np.sin((x - self.mu) / 2) ** 2 - log(math.tau * scipy_special("i0e", self.kappa))
+        return self._log_height(x) - log(math.tau * scipy_special("i0e", self.kappa))
+
+    def peak(self) -> Value:
+        return where(abs(self.mu) <= math.pi, self.mu, np.arctan2(np.sin(self.mu), np.cos(self.mu)))
+
+    def _log_height(self, x: Value) -> Value:
+        half_chord = np.sin((x - self.peak()) / 2)
+        return -2 * (self.kappa * half_chord) * half_chord
+
+    def log_density_ratio(self, x: Any, reference: Value) -> Value:
+        return self._log_height(x) - self._log_height(reference)

@@ -1,6 +1,19 @@
 """The Weibull distribution."""
 
-from gpusample.authoring import Parameter, Value, exp, law, lgamma, log, non_negative, times_log, where
+from gpusample.authoring import (
+    HALF_LINE,
+    Limits,
+    Parameter,
+    Value,
+    exp,
+    law,
+    lgamma,
+    log,
+    non_negative,
+    times_log,
+    unless_point,
+    where,
+)
 from gpusample.distributions.standard.hazard import Hazard
 
 
@@ -8,7 +21,8 @@ from gpusample.distributions.standard.hazard import Hazard
 class Weibull(Hazard):
     """The law with CDF 1 - exp(-x^a), x > 0. As in NumPy, a = 0 gives 0."""
 
-    a: Parameter = non_negative()
+    a: Parameter = non_negative(pure=True)
+    wide_range = True
 
     def hazard(self, x: Value) -> Value:
         return exp(self.a * log(x))
@@ -21,3 +35,6 @@ class Weibull(Hazard):
 
     def expectation(self) -> Value:
         return exp(lgamma(1 + 1 / self.a))
+
+    def limits(self) -> Limits:
+        return unless_point(self.a == 0, 0.0, HALF_LINE)

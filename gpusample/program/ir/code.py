@@ -34,6 +34,7 @@ class Instruction(NamedTuple):
     - is_attempt: whether the attempt is number `detail`.
     - philox, word, uniform, circle, column: random bits and what kernels/ makes of them.
     - block, normal: draws that `layout.lower` has yet to place in the counter.
+    - input: an argument of a function that `Choice` has yet to put in place.
     - look_up: one column of a buffer. rows, chunk: the place of a table's row, and 16 bytes of its columns.
     - variable, read, assign, when ... end, repeat ... until: control flow.
     - check: fail the call with the message `detail` unless the first operand holds.
@@ -106,11 +107,20 @@ class Table:
         self.rows: NDArray[Any] = memory[-memory.ctypes.data % 64 :][: memory.size - 64].view(dtype).reshape(-1, width)
         with np.errstate(over="ignore"):
             self.rows[:, : given.shape[1]] = given
-        if type == F32 and (lost := np.isinf(self.rows[:, : given.shape[1]]) & np.isfinite(given)).any():
-            raise beyond_float32(given[lost][0])
+        require_in_range(type, given)
         self.columns = given.shape[1]
         self.type = type
         self.copies: dict[int, Any] = {}
+
+
+def require_in_range(type: str, values: Any) -> None:
+    """Raise if a finite one of these numbers is too large for that type."""
+    if type != F32:
+        return
+    sizes = abs(np.asarray(values, np.float64))
+    lost = (sizes > np.finfo(np.float32).max) & (sizes < np.inf)
+    if lost.any():
+        raise beyond_float32(np.asarray(values)[lost][0])
 
 
 def beyond_float32(value: float) -> ValueError:

@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import reduce
 from typing import Any
 
 import numpy as np
 
-from gpusample.program.ir.code import BOOL, F32, F64
+from gpusample.program.ir.code import BOOL, DTYPES, F32, F64, U32
 from gpusample.program.ir.operators import host_function
 from gpusample.program.ir.tape import Expr, common_type
 
@@ -66,20 +67,81 @@ def where(condition: Value, a: Value, b: Value) -> Value:
     return tape.add("select", type, [tape.value(condition, BOOL), tape.value(a, type), tape.value(b, type)])
 
 
+def either(condition: Value, then: Callable[[], Value], otherwise: Callable[[], Value]) -> Value:
+    """`where` for two costly float64 results: each is computed only where it is wanted."""
+    if not isinstance(condition, Expr):
+        if np.ndim(condition):
+            return _pick(condition, then(), otherwise())
+        return then() if condition else otherwise()
+    result = condition.tape.variable(0, F64)
+    for case, compute in ((condition, then), (~condition, otherwise)):
+        with condition.tape.when(case):
+            result.set(compute())
+    return result.get()
+
+
+def at_each(function: Callable[[Expr], Value], points: Sequence[Expr]) -> list[Expr]:
+    """A costly float64 function at several points. It is traced once, in a loop, so nesting keeps programs short."""
+    tape = points[0].tape
+    results, turns = [tape.variable(0, F64) for _ in points], tape.variable(0, U32)
+
+    def evaluate_one() -> Expr:
+        turn, point = turns.get(), points[0]
+        for number, other in enumerate(points[1:], 1):
+            point = where(turn == number, other, point)
+        value = function(point)
+        for number, result in enumerate(results):
+            result.set(where(turn == number, tape.value(value, F64), result.get()))
+        turns.set(turn + 1)
+        return turn == len(points) - 1  # type: ignore[no-any-return]
+
+    tape.repeat(evaluate_one)
+    return [result.get() for result in results]
+
+
 def clamp(x: Value, low: Value, high: Value) -> Value:
     """`x` moved into [low, high]. NaN becomes `low`, which makes the result safe as a row number."""
     return lesser(greater(x, low), high)
 
 
+def previous_float(x: Value) -> Value:
+    """The greatest float below x, in the type of x. Below -inf it is -inf."""
+    if not isinstance(x, Expr):
+        return np.nextafter(x, -math.inf)
+    limits = np.finfo(DTYPES[x.type])
+    # A step of just over half a unit in the last place rounds to a whole one.
+    step = greater(abs(x) * (float(limits.epsneg) * (1 + float(limits.eps))), float(limits.smallest_subnormal))
+    return where(x == math.inf, float(limits.max), x - step)
+
+
+def next_float(x: Value) -> Value:
+    """The least float above x."""
+    return -previous_float(-x)
+
+
+def _float32_at_most(x: Value) -> tuple[Value, Value]:
+    """The greatest float32 that is at most x, and the nearest one."""
+    if isinstance(x, Expr):
+        nearest = x.astype(F32)
+        return (x if x.type == F32 else where(nearest > x, previous_float(nearest), nearest)), nearest
+    with np.errstate(over="ignore"):
+        rounded = np.asarray(x, np.float32)
+        return np.where(rounded.astype(np.float64) > x, np.nextafter(rounded, np.float32(-np.inf)), rounded)[
+            ()
+        ], rounded[()]
+
+
 def inward(low: Value, high: Value, type: str) -> tuple[Value, Value]:
     """The least and greatest numbers of `type` in [low, high]; if there are none, the nearest to the ends."""
-    if type != F32 or traced_among(low, high) is not None:
+    if type != F32 or (
+        all(not isinstance(end, Expr) or end.type == F32 for end in (low, high)) and traced_among(low, high) is not None
+    ):
         return low, high
-    with np.errstate(over="ignore"):
-        a, b = np.asarray(low, np.float32), np.asarray(high, np.float32)
-    up = np.where(a.astype(np.float64) < low, np.nextafter(a, np.float32(np.inf)), a)
-    down = np.where(b.astype(np.float64) > high, np.nextafter(b, np.float32(-np.inf)), b)
-    return _pick(up <= down, up, a), _pick(up <= down, down, b)
+    (minus_up, minus_nearest), (down, nearest) = _float32_at_most(-(low + 0.0)), _float32_at_most(high)
+    some = -minus_up <= down
+    if isinstance(some, Expr):
+        down, minus_up = some.tape.value(down, F32), some.tape.value(minus_up, F32)
+    return -where(some, minus_up, minus_nearest), where(some, down, nearest)
 
 
 def within(x: Expr, low: Value, high: Value) -> Expr:
@@ -103,6 +165,12 @@ def polynomial(x: Value, coefficients: Sequence[Value]) -> Value:
 def times_log(a: Value, x: Value) -> Value:
     """a log(x), and 0 where a is 0."""
     return where(a == 0, 0, a * log(x))
+
+
+def log_sum(logarithms: Sequence[Value]) -> Value:
+    """The logarithm of a sum, from those of its terms."""
+    largest = reduce(np.maximum, logarithms)
+    return where(is_finite(largest), largest + log(sum(exp(term - largest) for term in logarithms)), largest)
 
 
 def expm1_ratio(z: Value) -> Value:

@@ -24,7 +24,10 @@ def host_function(name: str) -> Callable[..., Any]:
     from scipy import special
 
     if name == "lgamma":
-        return lambda x: special.gammaln(np.where(x >= 0, x, np.nan))
+        # SciPy's overflows for subnormal numbers.
+        return lambda x: np.where(
+            (x > 0) & (x < 1e-300), -np.log(abs(x) + (x == 0)), special.gammaln(np.where(x >= 0, x, np.nan))
+        )[()]
     return getattr(special, SPECIAL[name])  # type: ignore[no-any-return]
 
 

@@ -238,6 +238,26 @@ class Tape:
         """A Python function of float64 arrays. It puts the whole program on the array path."""
         return self.add("call", F64, [self.value(operand, F64) for operand in operands], function)
 
+    def calls_python(self, trace: Callable[[], Any] | None = None) -> bool:
+        """Whether the steps so far call Python; or whether those of `trace` would, which are then taken back."""
+        if trace is None:
+            return any(step.op == "call" for step in self.instructions)
+        lists: tuple[list[Any], ...] = (
+            self.instructions,
+            self.constants,
+            self.constant_types,
+            self.buffers,
+            self._scopes,
+        )
+        lengths, seen = [len(items) for items in lists], dict(self._seen)
+        try:
+            trace()
+            return any(step.op == "call" for step in self.instructions[lengths[0] :])
+        finally:
+            self._seen = seen
+            for items, length in zip(lists, lengths, strict=True):
+                del items[length:]
+
     def finish(self, outputs: Sequence[Expr], accepted: Expr | None = None) -> Program:
         type = common_type(outputs)
         steps = tuple(output.astype(type).step for output in outputs)

@@ -5,13 +5,13 @@ looks its numbers up by member. Only laws of different kinds need branches.
 """
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from gpusample.program.ir.code import BOOL, DTYPES, I64, U32, Instruction, Program, Table
+from gpusample.program.ir.code import BOOL, DTYPES, F64, I64, U32, Instruction, Program, Table
 from gpusample.program.ir.tape import Expr, Tape
 from gpusample.program.primitives.draws import Cursor, Draws
 from gpusample.program.primitives.sampler import Draw
@@ -37,7 +37,7 @@ class _Kind:
                 starts = np.cumsum([0] + [len(part) for part in parts[:-1]])
                 self.joined[slot] = (Table(np.concatenate(parts), buffer.type), Table(starts, I64))
 
-    def run(self, random: Draws, member: Expr) -> list[Expr]:
+    def run(self, random: Draws, member: Expr, inputs: Sequence[Expr]) -> list[Expr]:
         tape, code = random.tape, self.first.code
         rows: dict[Table, list[Expr]] = {}
         for table, _ in self.constants.values():
@@ -46,6 +46,10 @@ class _Kind:
         def rewrite(step: Instruction, operands: list[Expr]) -> Expr | None:
             if step.op == "block":
                 return random.block(step.detail)
+            if step.op == "attempt":
+                return random.attempt()
+            if step.op == "input":
+                return inputs[step.detail]  # type: ignore[no-any-return]
             if step.op == "constant" and step.detail in self.constants:
                 table, column = self.constants[step.detail]
                 return rows[table][column].astype(step.type)
@@ -90,14 +94,29 @@ class Choice:
         """Set the alternatives' words aside. Draw the choice after this, `held` if any of them `rejects`."""
         random.cursor = self.end
 
-    def run(self, random: Draws, number: Expr) -> list[Expr]:
+    def run(self, random: Draws, number: Expr, inputs: Sequence[Expr] = ()) -> list[Expr]:
         """The values of the alternative with that number."""
         if len(self.kinds) == 1:
-            return self.kinds[0].run(random, number)
+            return self.kinds[0].run(random, number, inputs)
         codes = [kind.first.code for kind in self.kinds]
         uses = Counter(block for code in codes for block in {s.detail for s in code.instructions if s.op == "block"})
         for block in sorted(block for block, count in uses.items() if count > 1):
             random.block(block)  # made once, before the branches
         which, member = random.tape.row(self.places, number)
-        cases = [(which == i, partial(kind.run, random, member)) for i, kind in enumerate(self.kinds)]
+        cases = [(which == i, partial(kind.run, random, member, inputs)) for i, kind in enumerate(self.kinds)]
         return random.switch([codes[0].type] * codes[0].width, cases)
+
+
+class FunctionChoice:
+    """One of many float64 functions that draw nothing, such as the CDFs of many tables."""
+
+    def __init__(self, functions: Sequence[Callable[..., Any]], arguments: int) -> None:
+        def traced(function: Callable[..., Any], random: Draws) -> list[Expr]:
+            tape = random.tape
+            return [tape.value(function(*(tape.add("input", F64, (), i) for i in range(arguments))), F64)]
+
+        self._choice = Choice([partial(traced, function) for function in functions], Draws(Tape(), F64))
+
+    def __call__(self, number: Expr, *arguments: Any) -> Expr:
+        tape = number.tape
+        return self._choice.run(Draws(tape, F64), number, [tape.value(value, F64) for value in arguments])[0]

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
-from gpusample.program.ir.code import BOOL, F32, SEVERAL, U32, U64
+from gpusample.program.ir.code import BOOL, F32, F64, SEVERAL, U32, U64
 from gpusample.program.ir.layout import HELD_BLOCKS, MAX_ATTEMPTS, Tag, fourth_word
 from gpusample.program.ir.maths import log1p, log_positive, where
 from gpusample.program.ir.tape import Expr, Tape, missing
@@ -27,7 +27,9 @@ class Draws:
     def __init__(self, tape: Tape, real: str, block: Callable[[int], Expr] | None = None) -> None:
         self.tape = tape
         self.real = real  # the type of the uniforms, and so of most of the arithmetic
+        self.wider = False  # whether uniforms are made as in float32, and then widened to `real`
         self.block = block or (lambda number: tape.add("block", SEVERAL, (), number))
+        self.attempt: Callable[[], Expr] = lambda: tape.add("attempt", U32)  # how many have been refused so far
         self.cursor = Cursor()
         self.accepted: Expr | None = None
         self._spare_normal: tuple[str, Expr, int] | None = None
@@ -45,8 +47,15 @@ class Draws:
         block, place = self._take(1 if type == U32 else 2, held)
         return self.tape.add("word", type, [block], place)
 
+    @property
+    def _drawn_type(self) -> str:
+        return F32 if self.wider else self.real
+
     def _real_word(self) -> Expr:
-        return self.word(U32 if self.real == F32 else U64)
+        return self.word(U32 if self._drawn_type == F32 else U64)
+
+    def _uniform_from(self, word: Expr) -> Expr:
+        return self.tape.add("uniform", self._drawn_type, [word]).astype(self.real)
 
     def peek(self) -> Expr:
         """The top 32 bits of the next uniform, which is not used up."""
@@ -57,13 +66,13 @@ class Draws:
 
     def uniform(self) -> Expr:
         """Uniform, strictly inside (0, 1)."""
-        return self.tape.add("uniform", self.real, [self._real_word()])
+        return self._uniform_from(self._real_word())
 
     def signed_uniform(self) -> tuple[Expr, Expr]:
         """A fair coin and a uniform from one word, so that both tails of a symmetric law are finely resolved."""
         word = self._real_word()
         heads = word >> (31 if word.type == U32 else 63) != 0
-        return heads, self.tape.add("uniform", self.real, [word << 1])
+        return heads, self._uniform_from(word << 1)
 
     def exponential(self) -> Expr:
         """Exponential with mean 1, above 0."""
@@ -77,16 +86,24 @@ class Draws:
     def circle(self) -> tuple[Expr, Expr]:
         """The cosine and sine of a uniform angle."""
         both = self.tape.add("circle", SEVERAL, [self._real_word()])
-        return both.column(0, self.real), both.column(1, self.real)
+        cos, sin = (both.column(i, self._drawn_type).astype(self.real) for i in (0, 1))
+        return cos, sin
 
     def normal(self) -> Expr:
         """Standard normal, by Box-Muller. Two in a row share one radius and angle."""
-        if self._spare_normal is not None and self._spare_normal[0] == self.real:
+        type = self._drawn_type
+        if self._spare_normal is not None and self._spare_normal[0] == type:
             (_, block, place), side, self._spare_normal = self._spare_normal, 1, None
         else:
-            (block, place), side = self._take(2 if self.real == F32 else 4), 0
-            self._spare_normal = (self.real, block, place)
-        return self.tape.add("normal", self.real, [block], (place, side))
+            (block, place), side = self._take(2 if type == F32 else 4), 0
+            self._spare_normal = (type, block, place)
+        return self.tape.add("normal", type, [block], (place, side)).astype(self.real)
+
+    def extra_uniform(self, source: Expr) -> Expr:
+        """A float64 uniform that uses up no words: Philox makes it from `source`, a 64-bit word that was drawn."""
+        zero = self.tape.literal(0, U32)
+        block = self.tape.add("philox", SEVERAL, [source, zero, fourth_word(Tag.INNER, 2 * HELD_BLOCKS - 1, zero)])
+        return self.tape.add("uniform", F64, [self.tape.add("word", U64, [block], 0)])
 
     def accept(self, condition: Expr) -> None:
         """Refuse the attempt unless `condition` holds. The sample is then tried again with fresh words."""
@@ -95,6 +112,41 @@ class Draws:
     def check(self, ok: Expr, message: str, *values: Any) -> None:
         """Fail the call unless `ok`, leaving out attempts that are already refused."""
         self.tape.check(ok if self.accepted is None else ok | ~self.accepted, message, *values)
+
+    def if_accepted(self, types: Sequence[str], compute: Callable[[], Sequence[Any]]) -> list[Expr]:
+        """What `compute` gives, and 0 for an attempt that is already refused, on which it does not run."""
+        if self.accepted is None:
+            return [self.tape.value(value, type) for value, type in zip(compute(), types, strict=True)]
+        results = [self.tape.variable(0, type) for type in types]
+        with self.tape.when(self.accepted):
+            for result, value in zip(results, compute(), strict=True):
+                result.set(value)
+        return [result.get() for result in results]
+
+    def in_float64_where(self, condition: Any, draw: Callable[[str], Sequence[Expr]]) -> list[Expr]:
+        """`draw(F32)`; but where the condition holds, `draw(F64)` from the same uniforms, rounded to float32."""
+
+        def widened() -> list[Expr]:
+            self.real, self.wider = F64, True
+            values = [value.astype(F32) for value in draw(F64)]
+            self.real, self.wider = F32, False
+            return values
+
+        if not isinstance(condition, Expr):
+            return widened() if condition else list(draw(F32))
+        start = (self.cursor, self.accepted, self._spare_normal)
+        results = [self.tape.variable(value, F32) for value in draw(F32)]
+        end, rejects = (self.cursor, self.accepted, self._spare_normal), self.accepted is not start[1]
+        accepted = self.tape.variable(self.accepted if rejects else True, BOOL)
+        with self.tape.when(condition, rare=True):
+            self.cursor, self.accepted, self._spare_normal = start
+            for result, value in zip(results, widened(), strict=True):
+                result.set(value)
+            accepted.set(self.accepted if rejects else True)
+        self.cursor, self.accepted, self._spare_normal = end
+        if rejects:
+            self.accepted = accepted.get()
+        return [result.get() for result in results]
 
     def switch(self, types: Sequence[str], cases: Sequence[tuple[Any, Callable[[], Sequence[Any]]]]) -> list[Expr]:
         """Run the one case whose condition holds, and return its values. The cases share their words."""
@@ -139,6 +191,7 @@ class Draws:
                 self.real,
                 lambda b: tape.add("philox", SEVERAL, [index, third, fourth_word(Tag.INNER, b, number)]),
             )
+            inner.wider, inner.attempt = self.wider, lambda: number
             values, done = inner.conclude(draw(inner), number)
             for result, value in zip(results, values, strict=True):
                 result.set(value)

@@ -1,12 +1,13 @@
 """From a function that draws to a program that a backend can run."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gpusample.common.arrays import Shape
+from gpusample.common.arrays import Shape, as_shape
 from gpusample.program.executors.interpreter import Interpreter
 from gpusample.program.ir.code import DTYPES, F32, F64, Program
 from gpusample.program.ir.layout import Tag, lower
@@ -36,9 +37,10 @@ def trace(draw: Draw, real: str, shape: Shape = (), particle_tag: Tag = Tag.PART
     return lower(random.tape.finish(values, done), particle_tag)
 
 
-def pilot_samples(draw: Draw, size: int) -> NDArray[Any]:
+def pilot_samples(draw: Draw, size: int | Shape, position: int = 0) -> NDArray[Any]:
     """Rows of float64 samples from a fixed key, for set-up work on the host."""
-    program = trace(draw, F64, (size,))
-    out = np.empty((size, program.code.width), DTYPES[program.code.type])
-    Interpreter(program, (0, 0), 0, size).fill(0, out)
+    shape = as_shape(size)
+    program = trace(draw, F64, shape)
+    out = np.empty((math.prod(shape), program.code.width), DTYPES[program.code.type])
+    Interpreter(program, (0, 0), position, len(out)).fill(0, out)
     return out.astype(np.float64, copy=False)

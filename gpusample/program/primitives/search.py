@@ -9,7 +9,7 @@ import numpy as np
 from gpusample.common.arrays import Floats
 from gpusample.program.ir.code import F64, I64, U32, U64, Table
 from gpusample.program.ir.maths import Value, clamp, greater, is_finite, lesser, sqrt, where
-from gpusample.program.ir.tape import Expr
+from gpusample.program.ir.tape import Expr, Tape
 
 _TINY, _HUGE, _EPSILON = 5e-324, sys.float_info.max, sys.float_info.epsilon
 _NEWTON_TURNS = 12  # after these every other turn bisects, and 80 bisections close any bracket
@@ -65,13 +65,26 @@ def _halfway(low: Expr, high: Expr) -> Value:
     """A point that splits the floats in the bracket about evenly, even if it is infinite."""
     near, far = greater(lesser(abs(low), abs(high)), _TINY), lesser(greater(abs(low), abs(high)), _HUGE)
     geometric = np.copysign(sqrt(near) * sqrt(far), where(low < 0, -1, 1))
-    return where((low < 0) & (high > 0), 0, where(far > 4 * near, geometric, low + (high - low) / 2))
+    middle = clamp(low, -_HUGE, _HUGE) / 2 + clamp(high, -_HUGE, _HUGE) / 2
+    return where(
+        (low < 0) & (high > 0),
+        0,
+        where(far > 4 * near, geometric, where(is_finite(high - low), low + (high - low) / 2, middle)),
+    )
 
 
-def solve(function: Callable[[Expr], tuple[Any, Any]], target: Expr, low: Value, high: Value, start: Value) -> Expr:
+def solve(
+    function: Callable[[Expr], tuple[Any, Any]],
+    target: Expr,
+    low: Value,
+    high: Value,
+    start: Value,
+    may_jump: bool = False,
+) -> Expr:
     """The least x in [low, high] where an increasing function reaches `target`, in float64.
 
-    `function` gives its value and slope. Newton's step is taken when it stays inside the bracket.
+    `function` gives its value and slope. Newton's step is taken when it stays inside the bracket. If it
+    `may_jump`, a small step is no proof of a root, since a slope across the jump makes any step small.
     """
     tape = target.tape
     below, above, point, turns = (tape.variable(value, F64) for value in (low, high, start, 0))
@@ -84,6 +97,8 @@ def solve(function: Callable[[Expr], tuple[Any, Any]], target: Expr, low: Value,
         newton, halfway = x - miss / slope, _halfway(a, b)
         usable = (slope > 0) & is_finite(slope) & (newton >= a) & (newton <= b)
         settled = usable & ((abs(newton - x) <= 2 * _EPSILON * abs(x)) | (abs(miss) <= 2 * _EPSILON * abs(target)))
+        if may_jump:
+            settled &= abs(miss) <= 1e-9 * abs(target)
         closed = ~((halfway > a) & (halfway < b))
         trusted = usable & (newton > a) & (newton < b) & ((turn < _NEWTON_TURNS) | (np.floor(turn / 2) * 2 == turn))
         point.set(where(settled, newton, where(closed, b, where(trusted, newton, halfway))))
@@ -94,3 +109,26 @@ def solve(function: Callable[[Expr], tuple[Any, Any]], target: Expr, low: Value,
 
     tape.repeat(refine)
     return point.get()
+
+
+def first_where(tape: Tape, holds: Callable[[Expr], Value], low: Value, high: Value, whole: bool = False) -> Expr:
+    """The least float64 in [low, high] at which a condition holds, or `high`. Once it holds, it must go on holding.
+
+    With `whole`, the ends are whole numbers, and only whole numbers are tried.
+    """
+    below, above, point = (tape.variable(value, F64) for value in (low, high, low))
+
+    def bisect() -> Expr:
+        x = point.get()
+        reached = holds(x)
+        a, b = where(reached, below.get(), x), where(reached, x, above.get())
+        halfway = _halfway(a, b)
+        if whole:
+            halfway = greater(np.floor(halfway), a + 1)
+        below.set(a)
+        above.set(b)
+        point.set(halfway)
+        return ~((halfway > a) & (halfway < b))  # type: ignore[no-any-return]
+
+    tape.repeat(bisect)
+    return above.get() + 0  # type: ignore[no-any-return]

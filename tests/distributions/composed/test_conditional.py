@@ -62,3 +62,7 @@ def test_conditional_stretches_continua_but_not_lines(rng):
 def test_conditional_holds_its_choice_through_rejection(rng):
     law = gs.Conditional([0, 1], [gs.Rejection("x < 0.1", (0, 1), 1), bell() + 1], unit_base=False)
     assert_mean(rng.sample(law(0.3), 8000) < 0.5, 0.7)
+
+
+def test_a_grid_may_be_negative():
+    assert gs.Conditional([-1, 1], [gs.Uniform(13, 13.4), gs.Uniform(14.6, 15)])(-0.5).mean() == pytest.approx(13.6)

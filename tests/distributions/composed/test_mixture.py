@@ -1,6 +1,7 @@
 """Mixtures."""
 
 import numpy as np
+import pytest
 from scipy import stats
 
 import gpusample as gs
@@ -48,3 +49,12 @@ def test_a_mixture_may_have_array_parameters(rng):
     loc = np.arange(10_000.0)
     law = gs.Mixture([gs.Normal(loc, 0.1), gs.Normal(-loc, 0.1), bell()], [1, 1, 0])
     assert_mean((abs(gs.asnumpy(rng.sample(law)))[1:] - loc[1:]) ** 2, 0.01)
+
+
+def test_the_quantile_of_a_thousand_normals_traces_each_once(monkeypatch):
+    traces, cumulative = [], gs.Normal.cumulative
+    monkeypatch.setattr(gs.Normal, "cumulative", lambda law, x: traces.append(1) or cumulative(law, x))
+    centres = np.random.default_rng(1).normal(0, 30, 1000)
+    x = gs.Mixture([gs.Normal(centre) for centre in centres]).ppf([0.01, 0.5])
+    assert stats.norm.cdf(x[:, None] - centres).mean(axis=1) == pytest.approx([0.01, 0.5], abs=1e-13)
+    assert len(traces) == 1000

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from hypothesis import given, strategies as st
+from hypothesis import example, given, strategies as st
 from scipy import special, stats
 from scipy.stats import qmc
 
@@ -93,6 +93,8 @@ def test_points_reveal_a_peak_that_is_too_narrow_to_find():
 
 
 @given(st.floats(0.01, 0.99), st.floats(1 / 8000, 0.005), st.floats(-0.9, 50))
+@example(0.9324780236192758, 1 / 8000, 0.0078125)
+@example(0.9324780236192758, 1 / 8000, -0.9)
 def test_a_feature_of_the_documented_width_is_never_missed(start, width, height):
     law = gs.from_pdf(f"1 + {height}*({start} < x < {start + width})", (0, 1))
     assert law.integral == pytest.approx(1 + height * width, rel=1e-10)

@@ -9,7 +9,7 @@ from scipy import stats
 import gpusample as gs
 from tests.laws import BELL, bell
 from tests.marks import exhaustive_on_cuda
-from tests.support import LEVEL, assert_mean, assert_same_bits, assert_uncorrelated
+from tests.support import LEVEL, assert_estimate, assert_mean, assert_same_bits, assert_uncorrelated
 
 
 def test_the_gaussian_in_a_box(rng):
@@ -114,3 +114,28 @@ def test_a_discrete_proposal(rng):
     samples = gs.asnumpy(rng.sample(law, 10_000))
     assert stats.chisquare(np.bincount(samples)[1:], [1000, 2000, 3000, 4000]).pvalue > LEVEL
     assert law.truncate(2, 3).pdf([1, 2, 3]) == pytest.approx([0, 0.4, 0.6])
+
+
+@pytest.mark.parametrize(
+    ("pdf", "narrow", "wide"),
+    [
+        ("exp(-(x-3)**2/2) + exp(-(x-30)**2/2)", gs.Poisson(3), gs.Geometric(0.05) - 1),
+        (
+            "exp(-(x*x + y*y)/2) + exp(-((x-30)**2 + y*y)/2)",
+            gs.MultivariateNormal([0, 0], np.eye(2)),
+            gs.MultivariateNormal([15, 0], np.diag([300, 2])),
+        ),
+    ],
+)
+def test_a_peak_that_the_proposal_never_reaches_raises(pdf, narrow, wide):
+    rng = gs.Generator(1, backend="numpy")
+    with pytest.raises(gs.SamplingError, match="Widen the proposal"):
+        rng.sample(gs.Rejection(pdf, proposal=narrow), 10)
+    assert_mean(rng.sample(gs.Rejection(pdf, proposal=wide), 1000).reshape(1000, -1)[:, 0] > 15, 0.5)
+
+
+def test_an_estimated_normaliser_is_in_the_error_bar(fast):
+    ball = gs.Rejection("+".join(f"x{i}**2" for i in range(8)) + " < 1", [(-1, 1)] * 8, 1)
+    estimate = gs.Generator(1, backend=fast).integrate("1", ball, 1000)
+    assert_estimate(estimate, math.pi**4 / 24)
+    assert estimate.merge(estimate, estimate).stderr == pytest.approx(estimate.stderr)

@@ -3,11 +3,12 @@
 import math
 
 import numpy as np
+import pytest
 from hypothesis import given, strategies as st
 
 import gpusample as gs
 from tests.laws import AXIS
-from tests.marks import exhaustive_on_cuda
+from tests.marks import exhaustive_if_compiled, exhaustive_on_cuda
 
 pytestmark = exhaustive_on_cuda
 
@@ -36,3 +37,28 @@ def test_a_cosine_may_be_a_mixture_with_array_parameters(rng):
     cosine = gs.Mixture([gs.HenyeyGreenstein([0.1, 0.9]), gs.Uniform(-1, 1)])
     turned = gs.asnumpy(rng.sample(gs.Rotated([[1, 0, 0], [0, 0, 2]], cosine)))
     np.testing.assert_allclose(np.linalg.norm(turned, axis=1), 1, rtol=1e-14)
+
+
+@exhaustive_if_compiled
+@pytest.mark.parametrize(
+    ("cosine", "spread"),
+    [
+        (gs.Uniform(math.cos(2e-4), 1), 2e-8),
+        (gs.Uniform([math.cos(2e-4)], 1), 2e-8),
+        (gs.Mixture([gs.Uniform(-1, -math.cos(2e-4)), gs.Discrete([1], [1.0])], [1, 1]), 1e-8),
+        (math.cos(2e-4), 4e-8),
+        ([math.cos(2e-4)], 4e-8),
+    ],
+    ids=str,
+)
+def test_a_narrow_beam_keeps_its_width_in_float32(cosine, spread, rng):
+    beam = gs.asnumpy(rng.sample(gs.Rotated([0, 0, 1], cosine), 3000, dtype="float32")).astype(float)
+    assert np.mean(beam[:, 0] ** 2 + beam[:, 1] ** 2) == pytest.approx(spread, rel=0.1)
+    assert abs(beam).max() <= 1
+
+
+@exhaustive_if_compiled
+@pytest.mark.parametrize("g", [0.9999, [0.9999], [-0.9999]])
+def test_strong_forward_scattering_keeps_its_angles_in_float32(g, rng):
+    beam = gs.asnumpy(rng.sample(gs.Rotated([0, 0, 1], gs.HenyeyGreenstein(g)), 3000, dtype="float32"))
+    assert np.median(np.hypot(beam[:, 0], beam[:, 1])) == pytest.approx(math.sqrt(3) * 1e-4, rel=0.15)

@@ -153,3 +153,11 @@ def test_any_valid_parameters_are_right_or_refused(name, data):
             check_functions(law, exact)
         except gs.UnsupportedError as error:
             assert name in ("KleinNishina", "VonMises", "LogSeries", "Hypergeometric"), error  # their CDFs are tables
+
+
+def test_a_hypergeometric_count_near_a_huge_limit_keeps_its_probabilities():
+    good, bad, drawn = 4079302120408, 8062804, 4079302120408
+    counts = [good - bad + left_behind for left_behind in range(5, 30)]
+    with mp.workdps(50):
+        exact = [mp.binomial(good, k) * mp.binomial(bad, drawn - k) / mp.binomial(good + bad, drawn) for k in counts]
+    assert gs.Hypergeometric(good, bad, drawn).pdf(counts) == pytest.approx(list(map(float, exact)), rel=1e-9)

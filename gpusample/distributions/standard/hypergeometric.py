@@ -20,10 +20,10 @@ from gpusample.distributions.standard.counting import Counting, as_count, as_flo
 from gpusample.distributions.standard.saddle_point import poisson_log_probability
 
 
-def _table_log_weight(good: Value, drawn: Value, total: Value, k: Value) -> Value:
+def _table_log_weight(good: Value, drawn: Value, total: Value, k: Value, deviation: Value = None) -> Value:
     """The hypergeometric log P(k) up to a term without k, from the four cells of its two-by-two table."""
     bad, left, share = total - good, total - drawn, 1 / greater(total, 1.0)
-    deviation = k - good * drawn * share
+    deviation = k - good * drawn * share if deviation is None else deviation
     cells = (
         (good, drawn, 1, k),
         (good, left, -1, good - k),
@@ -68,7 +68,17 @@ class Hypergeometric(Counting):
     def log_density(self, x: Value) -> Value:
         good, drawn, total = self._sizes()
         margins = sum(poisson_log_probability(n, 0 * n, n) for n in (good, total - good, drawn, total - drawn))
-        return _table_log_weight(good, drawn, total, x) - margins + poisson_log_probability(total, 0 * total, total)
+        # x less its mean, taken in the table's smallest cell, where the two do not cancel.
+        many_good, many_drawn = 2 * good > total, 2 * drawn > total
+        rare, few = where(many_good, total - good, good), where(many_drawn, total - drawn, drawn)
+        in_rare = where(many_good, drawn - x, x)
+        excess = where(many_drawn, rare - in_rare, in_rare) - rare * few / greater(total, 1.0)
+        deviation = where(many_good ^ many_drawn, -excess, excess)
+        return (
+            _table_log_weight(good, drawn, total, x, deviation)
+            - margins
+            + poisson_log_probability(total, 0 * total, total)
+        )
 
     def expectation(self) -> Value:
         good, drawn, total = self._sizes()

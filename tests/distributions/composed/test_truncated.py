@@ -75,8 +75,16 @@ CONTINUOUS = [
 WINDOWS = np.array([(0, 0.9), (0.3, 0.31), (0.999, 1), (0, 1e-6), (0.5, 0.5 + 1e-7)])
 
 
+# These kernels are long to build, so the compiled backends get one law for each way of cutting.
+COMPILED = {"cpu": ("uniform", "normal", "gamma", "watt", "from-pdf", "mixture"), "cuda": ("uniform", "normal", "watt")}
+
+
 @exhaustive_where(lambda case: case["backend"] != "numpy" and (case["name"], case["backend"]) != ("uniform", "cuda"))
-@pytest.mark.parametrize("name", CONTINUOUS)
+@pytest.mark.parametrize(
+    ("backend", "name"),
+    [(backend, name) for backend, names in ({"numpy": CONTINUOUS} | COMPILED).items() for name in names],
+    indirect=["backend"],
+)
 def test_array_bounds_give_a_cut_for_each_sample(name, rng):
     law, reference = law_of(name), CASES[name].reference
     low, high = law.ppf(WINDOWS.T)
@@ -118,7 +126,11 @@ PER_SAMPLE = {
         and (case["name"], case["backend"]) != ("gamma", "cpu")
     )
 )
-@pytest.mark.parametrize("name", PER_SAMPLE)
+@pytest.mark.parametrize(
+    ("backend", "name"),
+    [("numpy", name) for name in PER_SAMPLE] + [("cpu", "gamma"), ("cpu", "mixture"), ("cpu", "t"), ("cuda", "watt")],
+    indirect=["backend"],
+)
 def test_array_parameters_give_what_scalar_ones_do(name, rng):
     (make, *bounds), values = PER_SAMPLE[name], np.array([0.5, 1, 2])
     bounds = [None if end is None else np.broadcast_to(end, 3) for end in bounds]

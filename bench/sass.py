@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import gpusample as gs
-from gpusample.backends.cuda_backend import OPTIONS
+from gpusample.backends.cuda_launch import OPTIONS
 from gpusample.backends.source import kernel_source
 from gpusample.benchmark import peers
 from gpusample.program.primitives.sampler import real_type, trace
@@ -97,6 +97,11 @@ def resources(binary, kernel=None):
     return max(int(registers) for registers, _, _ in usages), max(int(stack) + int(local) for _, stack, local in usages)
 
 
+def doubles(binary, kernel="gs_run"):
+    """The number of double-precision instructions."""
+    return sum(bool(_DOUBLE.match(opcode)) for _, opcode, _ in _LINE.findall(_dump(binary, "-sass", kernel)))
+
+
 def count(binary, dtype, kernel="gs_run"):
     """The hot loop is the shortest one around the widest store."""
     lines = _LINE.findall(_dump(binary, "-sass", kernel))
@@ -114,7 +119,7 @@ def count(binary, dtype, kernel="gs_run"):
         sum(start <= address <= end for address, _, _ in code) / samples,
         *resources(binary, kernel),
         max(stores.values()),
-        sum(bool(_DOUBLE.match(opcode)) for _, opcode, _ in code),
+        doubles(binary, kernel),
     )
 
 

@@ -3,6 +3,8 @@
 from gpusample.common.arrays import asnumpy as asnumpy
 from gpusample.common.errors import (
     BackendError as BackendError,
+    CompileError as CompileError,
+    HistoryError as HistoryError,
     SamplingError as SamplingError,
     UnsupportedError as UnsupportedError,
 )
@@ -63,6 +65,9 @@ from gpusample.distributions.standard.von_mises import VonMises as VonMises
 from gpusample.distributions.standard.weibull import Weibull as Weibull
 from gpusample.estimation.estimate import Estimate as Estimate
 from gpusample.files.laws import from_file as from_file
+from gpusample.histories.bank import Bank as Bank
+from gpusample.histories.from_sampler import from_sampler as from_sampler
+from gpusample.histories.tally import Tally as Tally
 from gpusample.interop.openmc_laws import from_openmc as from_openmc
 from gpusample.interop.scipy_laws import from_scipy as from_scipy
 from gpusample.sampling.checking import Report as Report, check as check

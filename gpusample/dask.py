@@ -1,4 +1,4 @@
-"""Sampling and estimators across a Dask cluster. Needs the `dask` extra.
+"""Sampling, estimators and histories across a Dask cluster. Needs the `dask` extra.
 
 Each task seeks to its own position, so results do not depend on the chunks, on which worker runs a task, or on
 how often it is run. With backend="auto" a worker uses its GPU if it has one.
@@ -6,16 +6,22 @@ how often it is run. With backend="auto" a worker uses its GPU if it has one.
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from gpusample.backends import selection
+from gpusample.backends.simulation import Outcome, Simulation
 from gpusample.common.arrays import Floats, Shape, as_shape, asnumpy, whole_number
+from gpusample.common.errors import HistoryError
 from gpusample.distributions.core.distribution import Distribution, require_law
 from gpusample.distributions.core.tracing import select_element
 from gpusample.estimation.estimate import Estimate, check_error_bar
 from gpusample.estimation.terms import as_integrand
+from gpusample.histories.compiled import CompiledHistory, Particles, require_function
+from gpusample.program.executors.exact_sums import add_cells, new_cells, used
 from gpusample.program.functions.function import FunctionLike
 from gpusample.program.ir.code import DTYPES, I64
 from gpusample.program.primitives.sampler import real_type
@@ -23,6 +29,7 @@ from gpusample.sampling.engine import require_fit, require_size
 from gpusample.sampling.estimators import single_law, term_count
 from gpusample.sampling.generator import Generator
 from gpusample.sampling.seeding import resolve_seed
+from gpusample.sampling.streams import Streams
 
 try:
     import dask
@@ -136,3 +143,51 @@ def histogram(
         range = np.array([extremes.least, extremes.most], np.float64 if law.integer else dtype)
     parts = _shards(_count, law, count, seed, chunks, backend, bins, range, dtype)
     return np.sum([counts for counts, _ in parts], axis=0), parts[0][1]
+
+
+def _run_histories(simulation: Simulation, rows: range, backend: str) -> tuple[Any, ...]:
+    """One shard's results, its records, and the cells that it has used with their places."""
+    outcome = selection.select(backend, 1).simulate(replace(simulation, rows=rows))
+    cells = [(places := used(own), own[places]) for own in outcome.cells]
+    return list(map(asnumpy, outcome.results)), outcome.records, cells
+
+
+def simulate(
+    f: Any,
+    particles: Any,
+    /,
+    *args: Any,
+    seed: int | None = None,
+    chunks: int = 1 << 22,
+    dtype: Any = "float64",
+    backend: str = "auto",
+    **kwargs: Any,
+) -> Any:
+    """`Generator(seed).simulate` for a count or for ids, computed now in shards of `chunks` histories.
+
+    Results, tallies and banks are identical to those of a single run, and are on the host. `f` is translated here, so
+    workers need not have its source.
+    """
+    require_function(f)
+    rng, step = Generator(seed, backend="numpy"), whole_number("chunks", chunks, 1)
+    if isinstance(particles, Streams):
+        raise TypeError("Streams cannot advance on a cluster. Give a count, or ids.")
+    ids = rng.streams(particles).ids if np.iterable(particles) else None
+    own = Particles(rng._key, 0, term_count(particles, 0) if ids is None else len(ids), ids)
+    history = CompiledHistory(f, own, real_type(dtype), args, kwargs)
+    shared, rows = dask.delayed(history.simulation, traverse=False), range(own.size)
+    shards = (
+        dask.delayed(_run_histories)(shared, rows[begin : begin + step], backend) for begin in rows[::step] or [0]
+    )
+    try:
+        results, records, cells = zip(*dask.compute(*shards), strict=True)
+    except HistoryError as error:
+        own.identify(error)
+        raise
+    merged = [new_cells(size) for size in history.simulation.tally_sizes]
+    for parts in cells:
+        for whole, part in zip(merged, parts, strict=True):
+            add_cells(whole, *part)
+    columns = [np.concatenate(column) for column in zip(*results, strict=True)]
+    history.commit(Outcome(columns, merged, [part for parts in records for part in parts]))
+    return history.results(columns)

@@ -15,6 +15,15 @@ namespace gs {
 // any(), for a mask that is nearly always empty.
 GS_FN bool seldom(const Mask& mask) { return __builtin_expect(any(mask), 0); }
 
+// In place of any(), before a branch that is too short for a CPU to skip.
+GS_FN bool perhaps([[maybe_unused]] const Mask& mask) {
+#ifdef __CUDACC__
+    return mask;
+#else
+    return true;
+#endif
+}
+
 // Two results of one computation.
 template <class T> struct Pair {
     T column[2];

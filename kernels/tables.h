@@ -36,6 +36,11 @@ template <int WIDTH, int GROUP, class T> GS_FN Lanes<T> look_up_own(const T* fir
 
 template <class Row> GS_FN Mask look_up_flag(const uint8* flags, Row row) { return flags[row] != 0; }
 
+template <class T, class S, class Row> GS_FN Lanes<T> look_up_widened(const S* array, Row row) {
+    if constexpr (T(0.5) != 0) return to_f64(f32(array[row]));
+    else return array[row];
+}
+
 #else
 
 // Scalar loads: on AMD, and on Intel since the Downfall fix, they beat the gather instructions.
@@ -96,6 +101,10 @@ template <int WIDTH, class T, class Row> struct Rows {
 template <int WIDTH, class T, class Row, int... P>
 GS_FN Rows<WIDTH, T, Row> find_rows(const T* table, const Pack<Row, P...>& row) {
     return {table, row * Row(WIDTH)};
+}
+
+template <class T, class S, class Row, int... P> GS_FN Lanes<T> look_up_widened(const S* array, const Pack<Row, P...>& row) {
+    return gather_parts<1>(array, Spilled<Row>(row), (Lanes<T>*)nullptr);
 }
 
 template <class Row, int... P> GS_FN Mask look_up_flag(const uint8* flags, const Pack<Row, P...>& row) {

@@ -1,6 +1,7 @@
 """The fit test, and small helpers."""
 
 import itertools
+import linecache
 import os
 import subprocess
 import sys
@@ -90,3 +91,11 @@ posix = pytest.mark.skipif(os.name != "posix", reason="it uses POSIX signals and
 
 def assert_estimate(estimate, truth):
     assert abs(estimate.value - truth) <= 4.9 * estimate.stderr < 0.5 * abs(truth)
+
+
+def run_as_a_cell(source, names):
+    """Run a source that is known only to linecache, as a notebook's cells are. Returns the names."""
+    filename = f"<cell {hash(source)}>"
+    linecache.cache[filename] = (len(source), None, source.splitlines(keepends=True), filename)
+    exec(compile(source, filename, "exec"), names)
+    return names

@@ -1,5 +1,6 @@
 """Sampling and estimators across Dask workers."""
 
+import functools
 import os
 import signal
 import time
@@ -72,3 +73,24 @@ def test_a_worker_that_dies_changes_nothing(gsd, fast):
         os.kill(victim, signal.SIGKILL)
         result = running.compute()
     assert_same_bits(result, gs.Generator(3, backend=fast).sample(law_of("from-pdf"), 200_000))
+
+
+def test_histories_in_shards_equal_a_single_run(gsd, fast):
+    def f(random, weights, tally, bank):
+        while random.random() < 0.7:
+            tally.add(random.integers(3), weights[random.index] * random.normal())
+            bank.append(random.index, random.random())
+        assert weights[random.index] > 0
+        return random.id, random.sample(spectrum)
+
+    def run(simulate, particles):
+        tally, bank = gs.Tally(3), gs.Bank("row", "x")
+        return simulate(f, particles, weights, tally, bank), tally.n, tally.total, tally.stderr, bank.ids, bank["row"]
+
+    weights, spectrum = np.linspace(1, 2, 1000), gs.Tabular([0, 1, 3], [0, 1, 0])
+    on_cluster = functools.partial(gsd.simulate, seed=1, chunks=300, backend=fast)
+    for particles in (1000, np.arange(1000) * 7):
+        np.testing.assert_equal(run(on_cluster, particles), run(gs.Generator(1, backend=fast).simulate, particles))
+    weights[700] = 0
+    with pytest.raises(gs.HistoryError, match="id 4900"):
+        run(on_cluster, np.arange(1000) * 7)

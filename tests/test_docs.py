@@ -7,7 +7,7 @@ import pytest
 
 import gpusample as gs
 from gpusample.cli.main import main
-from tests.support import ROOT
+from tests.support import ROOT, run_as_a_cell
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```", re.M | re.S)
@@ -26,7 +26,7 @@ def test_code_blocks_run(page, tmp_path, monkeypatch, fast, need):
             continue
         if language == "python":
             need("cuda" if "cupy" in code else fast)
-            exec(compile(code, page.name, "exec"), names)
+            run_as_a_cell(code, names)
             continue
         for program, *words in filter(None, (shlex.split(line, comments=True) for line in code.splitlines())):
             assert program in ("gpusample", "make", "pip", "pytest")

@@ -1,12 +1,21 @@
 """The transport examples against published results."""
 
+import importlib.util
 import math
+import os
+import pickle
+import shutil
+import subprocess
+import sys
 
 import numpy as np
+import pytest
+from scipy import stats
 
 import gpusample as gs
-from examples import slab_events
-from tests.support import SIZES, assert_mean
+from examples import criticality, slab, slab_events, tissue
+from tests.marks import exhaustive
+from tests.support import LEVEL, ROOT, SIZES, assert_mean
 
 SLAB, HALF_SPACE = {"albedo": 0.9, "thickness": 2, "g": 0.75}, {"albedo": 0.9, "thickness": math.inf, "g": 0}
 
@@ -33,6 +42,8 @@ def test_tallies_do_not_depend_on_batches_order_backend_or_style(need, cupy):
     ] == expected
     assert slab_events.fractions(device, n, **SLAB) == expected
     assert slab_histories.fractions(device, n, **SLAB) == expected
+    for rng in (host, device):
+        assert slab.escapes(rng, n, **SLAB).mean.tolist() == expected
     assert_near(slab_histories.fractions(device, 50_000, **HALF_SPACE)[0], 0.41494748, 50_000)
 
 
@@ -46,18 +57,64 @@ def test_one_particle_replayed_alone_repeats_its_history(fast):
 
 
 def test_the_bare_plutonium_slab_is_critical(fast):
-    """Sood, Forster and Parsons' one-group slab, by power iteration with expected yields."""
-    total, scatter, nu_fission, half, n = 0.32640, 0.225216, 3.24 * 0.0816, 1.853722, SIZES[fast] // 16
-    rng, yields = gs.Generator(1, backend=fast), []
-    sites = rng.uniform(-half, half, n)
-    for generation in range(30):
-        streams, x, collisions = rng.streams(generation * n + np.arange(n)), sites, []
-        while len(x):
-            x = x + streams.sample(gs.Uniform(-1, 1)) * streams.sample(gs.Exponential(1 / total))
-            collisions.append(x[abs(x) < half])
-            streams, x = gs.compact((abs(x) < half) & (streams.sample(gs.Uniform()) < scatter / total), streams, x)
-        bank = np.concatenate(collisions)
-        yields.append(len(bank) * nu_fission / total / n)
-        sites = rng.choice(bank, n)
-    assert_mean(np.array(yields[6:]), 1)
-    assert np.std(yields[6:]) < 0.01
+    yields = np.array(list(criticality.generations(gs.Generator(1, backend=fast), SIZES[fast] // 16, 40)))[8:]
+    assert_mean(yields, 1)
+    assert np.std(yields) < 0.02
+
+
+def test_the_slab_in_float32_is_the_same_on_cpu_and_cuda(need):
+    host, device = (
+        slab.escapes(gs.Generator(1, backend=need(name)), 3000, **SLAB, dtype="float32") for name in ("cpu", "cuda")
+    )
+    assert pickle.dumps(host) == pickle.dumps(device)
+    assert_near(host.mean[1], 0.66096, 3000)
+
+
+def test_tissue_reflects_what_giovanelli_found(fast):
+    reflected, absorbed = tissue.illuminate(gs.Generator(1, backend=fast), SIZES[fast] // 2)
+    assert abs(reflected.mean - 0.2600) < 4 * reflected.stderr
+    assert reflected.mean + absorbed.mean.sum() == pytest.approx(1, abs=2e-4)
+
+
+@pytest.fixture(scope="module")
+def model():
+    return pytest.importorskip("examples.phantom").make_phantom(16)
+
+
+def test_the_phantom_follows_beer_lambert_and_an_independent_numba_version(fast, model, dtype):
+    from bench import numba_peers
+    from examples import phantom
+
+    n = SIZES[fast]
+    deposited, unscattered = phantom.irradiate(gs.Generator(1, backend=fast), n, model, dtype)
+    assert abs(unscattered.mean - phantom.beer_lambert(model)) < 4 * unscattered.stderr
+
+    total, squares = numba_peers.run_phantom(np.random.default_rng(1), n, phantom, model)[1].T
+    variance, well_filled = (squares - total**2 / n) / n**2, total**2 > 100 * squares
+    z = (deposited.mean.ravel() - total / n)[well_filled] / np.sqrt(deposited.stderr.ravel() ** 2 + variance)[
+        well_filled
+    ]
+    assert stats.kstest(z, "norm").pvalue > LEVEL
+    assert np.median(deposited.stderr.ravel()[well_filled] ** 2 / variance[well_filled]) == pytest.approx(1, abs=0.05)
+    assert deposited.mean.sum() == pytest.approx(total.sum() / n, rel=5 / math.sqrt(n))
+
+
+@exhaustive
+def test_tissue_and_phantom_are_the_same_on_cpu_and_cuda(need, model):
+    from examples import phantom
+
+    def tallies(rng):
+        return pickle.dumps((tissue.illuminate(rng, 300), phantom.irradiate(rng, 2000, model)))
+
+    assert tallies(gs.Generator(1, backend=need("cpu"))) == tallies(gs.Generator(1, backend=need("cuda")))
+
+
+def test_two_mpi_ranks_give_the_single_run(fast):
+    launcher = shutil.which("mpiexec", path=os.pathsep.join([os.path.dirname(sys.executable), os.defpath]))
+    if launcher is None or not importlib.util.find_spec("mpi4py"):
+        pytest.skip("it needs mpi4py and mpiexec")
+    whole = slab.escapes(gs.Generator(1, backend=fast), 50_001, **SLAB)
+    command = [launcher, "-n", "2", sys.executable, "-m", "examples.slab_mpi", "50001"]
+    environment = os.environ | {"GPUSAMPLE_BACKEND": fast}
+    printed = subprocess.run(command, cwd=ROOT, env=environment, capture_output=True, check=True, timeout=120).stdout
+    assert list(map(float, printed.split())) == [2, 50_001, *whole.mean, *whole.stderr]

@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 
 from gpusample.backends.call import Call
 from gpusample.backends.interpreted import INTERPRETED, Loops
+from gpusample.backends.interpreted_histories import interpret_histories
+from gpusample.backends.simulation import Outcome, Simulation
 from gpusample.common.arrays import Array, Floats
 from gpusample.program.ir.code import DTYPES, Program
 
@@ -31,6 +33,10 @@ class Backend(ABC):
 
     def count_bins(self, call: Call, bins: int) -> NDArray[np.int64]:
         return self._loops_for(call).count_bins(call, bins)
+
+    def simulate(self, simulation: Simulation) -> Outcome:
+        """Run the histories. A fault raises `HistoryError`."""
+        return interpret_histories(simulation)
 
     @abstractmethod
     def describe(self) -> str:

@@ -13,10 +13,12 @@ from numpy.typing import NDArray
 
 from gpusample.backends.call import MOMENT_FIELDS, SPAN, Call
 from gpusample.backends.compiler import Compiler, candidates
+from gpusample.backends.cpu_histories import run_on_cpu
 from gpusample.backends.cpu_source import compact_source, cpu_source
 from gpusample.backends.interpreted import Loops
 from gpusample.backends.kernel_cache import load
 from gpusample.backends.numpy_backend import NumpyBackend
+from gpusample.backends.simulation import Outcome, Simulation
 from gpusample.backends.source import STATUS_FIELDS, expand, pack_arguments, pack_call
 from gpusample.backends.threads import share, watched
 from gpusample.common.arrays import Array, Floats, asnumpy
@@ -156,3 +158,6 @@ class CpuBackend(NumpyBackend):
             if result.nbytes:
                 _compact_kernel()(flags, len(mask), _address(array), _address(result), kept, result.nbytes // kept)
         return results
+
+    def simulate(self, simulation: Simulation) -> Outcome:
+        return run_on_cpu(self.compiler, simulation, self.threads)

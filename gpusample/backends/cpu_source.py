@@ -2,7 +2,8 @@
 
 from collections.abc import Set
 
-from gpusample.backends.source import expand, kernel_source
+from gpusample.backends.source import expand, history_source, kernel_source
+from gpusample.program.flow.history_code import HistoryCode
 from gpusample.program.ir.code import BOOL, F32, F64, I64, U32, U64, Code
 from gpusample.program.ir.operators import COMPARISONS, ELEMENTARY
 
@@ -29,6 +30,13 @@ def cpu_source(code: Code, loop: str) -> str:
     """The whole source of a kernel, with the lane count and the widths that suit its code."""
     lanes = 16 if len(code.instructions) < _LONG else 8
     return _settings(lanes, _usual_bits(code, _MASKED), _usual_bits(code, {"word"})) + kernel_source(code, loop, "cpu")
+
+
+def cpu_history_source(history: HistoryCode) -> str:
+    steps = tuple(step for segment in history.segments for step in segment.code.instructions)
+    narrow = sum(step.type == F32 for step in steps) > sum(step.type == F64 for step in steps)
+    bits = 32 if narrow else 64
+    return _settings(16, bits, bits) + history_source(history, "cpu")
 
 
 def compact_source() -> str:

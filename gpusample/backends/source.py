@@ -8,7 +8,9 @@ from pathlib import Path
 
 from gpusample.backends.call import Call
 from gpusample.program.executors.emit import emit, includes
+from gpusample.program.executors.emit_history import emit_plan, emit_segments
 from gpusample.program.executors.host_random import Key, round_keys
+from gpusample.program.flow.history_code import HistoryCode
 from gpusample.program.ir.code import BOOL, F32, F64, I64, U32, U64, Code, Program
 
 STATUS_FIELDS = 16  # as in kernels/context.h
@@ -47,6 +49,13 @@ def kernel_source(code: Code, loop: str, target: str) -> str:
     """A whole source whose entry point, gs_run, runs `code` in the loop fill, tally_moments or tally_bins."""
     header = f"{target}/{'fill' if loop == 'fill' else 'tally'}.h"
     return expand(f'{includes(code)}#include "{header}"\n{emit(code)}GS_EXPORT({loop}, {RESULT_TYPES[loop]})\n', target)
+
+
+def history_source(code: HistoryCode, target: str) -> str:
+    """A whole source whose entry point, gs_run, runs histories."""
+    headers = includes(*(segment.code for segment in code.segments)) + '#include "history.h"\n'
+    loop = f'#include "{target}/history.h"\n'
+    return expand(f"{headers}{emit_plan(code)}{loop}{emit_segments(code)}GS_EXPORT_HISTORIES\n", target)
 
 
 @lru_cache(maxsize=1024)

@@ -4,7 +4,7 @@ import os
 import threading
 import time
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 _PIECE_SECONDS = 0.02
@@ -92,3 +92,35 @@ def share(work: Callable[[int, int], None], size: int, grain: int, threads: int)
             helper.result()
     if errors:
         raise errors[min(errors)]
+
+
+def together(work: Callable[[int, Callable[[], bool]], None], threads: int) -> None:
+    """Call `work(number, goes_on)` in several threads, and raise the first error when all have returned.
+
+    It must call `goes_on()` often, and return if that is false. The other threads start at the first such call, so a
+    short job wakes none.
+    """
+    errors: list[BaseException] = []
+    helpers: list[Any] = []
+    numbers = iter(range(1, threads))
+
+    def run(number: int) -> None:
+        try:
+            work(number, partial(goes_on, number))
+        except BaseException as error:
+            errors.append(error)
+
+    def goes_on(number: int) -> bool:
+        if number == 0:
+            helpers.extend(_start(partial(run, other)) for other in numbers)
+        return not errors
+
+    run(0)
+    for helper in filter(None, helpers):
+        while not helper.done():
+            try:
+                helper.result()
+            except BaseException as error:  # Ctrl-C
+                errors.append(error)
+    if errors:
+        raise next((error for error in errors if not isinstance(error, Exception)), errors[0])

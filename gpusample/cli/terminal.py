@@ -5,27 +5,20 @@ import itertools
 import json
 import math
 import sys
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from typing import IO, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from gpusample.common.progress import progress_bar
+
 _ROWS, _BAR = 16, 50
 
 
-@contextlib.contextmanager
-def progress(total: int) -> Iterator[Callable[[int], None]]:
-    """A function that advances a bar on standard error, if that is a terminal."""
-    if not sys.stderr.isatty():
-        yield lambda done: None
-        return
-    from rich.console import Console
-    from rich.progress import Progress
-
-    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
-        task = bar.add_task("sampling", total=total)
-        yield lambda done: bar.advance(task, done)
+def progress(total: int) -> contextlib.AbstractContextManager[Callable[[int], None]]:
+    """A bar, if standard error is a terminal."""
+    return progress_bar(total, sys.stderr.isatty())
 
 
 def _finite(value: Any) -> Any:

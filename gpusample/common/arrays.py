@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from gpusample.common.computed import Computed
 from gpusample.common.units import drop_unit
 
 Array = Any  # a NumPy or a CuPy array
@@ -15,6 +16,11 @@ Floats = NDArray[np.float64]
 Shape = tuple[int, ...]
 
 MAX_ROWS = 1 << 28  # of a table
+
+
+def is_unread(value: object) -> bool:
+    """Whether the host must not look at the numbers in `value`."""
+    return isinstance(value, Computed) or on_device(value)
 
 
 def on_device(value: object) -> bool:
@@ -36,7 +42,7 @@ def numbers(name: str, value: Any) -> Array:
     """`value` as an array of real numbers, on whichever side it is."""
     if isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
         raise ValueError(f"{name} has masked entries, which would be read as numbers. Fill or drop them.")
-    array = value if on_device(value) else np.asarray(drop_unit(name, value))
+    array = value if is_unread(value) else np.asarray(drop_unit(name, value))
     if array.dtype.kind == "O" and all(hasattr(item, "__float__") for item in array.flat):
         array = array.astype(np.float64)
     if array.dtype.kind not in "fiub":

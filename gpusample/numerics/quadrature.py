@@ -70,7 +70,8 @@ def _overlooked(found: FoundMass, left: Floats, right: Floats, series: Floats) -
     tried = np.arange(len(panels)) + np.repeat(first - (np.cumsum(counts) - counts), counts)
     width = (right - left)[panels]
     fitted = clenshaw(2 * (found.points[tried] - left[panels]) / width - 1, list(series[panels].T))
-    return np.bincount(panels, abs(fitted - found.values[tried] / found.mass) * width / _DEGREE, len(left))
+    missed = abs(fitted - found.values[tried] / found.mass) * width / _DEGREE
+    return np.bincount(panels, missed, len(left)).astype(np.float64)
 
 
 class Cumulative(Stored):

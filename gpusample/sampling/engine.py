@@ -1,9 +1,6 @@
 """A keyed sequence of samples on a backend: the position, and the calls that advance it."""
 
 import math
-import os
-import threading
-import weakref
 from functools import partial
 from typing import Any
 
@@ -13,6 +10,7 @@ from gpusample.backends import selection
 from gpusample.backends.base import Backend
 from gpusample.backends.call import Call
 from gpusample.common.arrays import Array, Shape, as_shape, whole_number
+from gpusample.common.locks import Locked
 from gpusample.distributions.core.distribution import Distribution, require_law
 from gpusample.program.ir.code import DTYPES, Program
 from gpusample.program.primitives.sampler import real_type, trace
@@ -22,24 +20,6 @@ from gpusample.sampling.seeding import derive_key, resolve_seed
 
 MAX_SAMPLES = 1 << 46  # in one call
 _END = 1 << 64
-_LOCK_OWNERS: "weakref.WeakSet[Locked]" = weakref.WeakSet()
-
-
-class Locked:
-    """Has a lock that a forked child gets afresh, since the thread that held it is not there to release it."""
-
-    def __init__(self) -> None:
-        self._lock = threading.RLock()
-        _LOCK_OWNERS.add(self)
-
-
-def _renew_locks() -> None:
-    for owner in _LOCK_OWNERS:
-        owner._lock = threading.RLock()
-
-
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_renew_locks)
 
 
 def require_fit(law: Distribution, shape: Shape) -> None:
@@ -132,10 +112,13 @@ class Engine(Locked):
         with self._lock:
             self._position = whole_number("position", index, 0, _END)
 
-    def _next_call(self, program: Program, count: int) -> Call:
-        """The call for the next `count` samples. Hold the lock, and advance only when it has succeeded."""
+    def _require_room(self, count: int) -> None:
         if self._position + count > _END:
             raise ValueError(f"{count} samples from position {self._position} would pass 2**64. Spawn a new generator.")
+
+    def _next_call(self, program: Program, count: int) -> Call:
+        """The call for the next `count` samples. Hold the lock, and advance only when it has succeeded."""
+        self._require_room(count)
         return Call(program, self._key, self._position, count)
 
     def _fill(self, program: Program, shape: Shape, event_shape: Shape, out: Any = None) -> Array:

@@ -1,7 +1,9 @@
 """Averages, integrals and histograms, fused with the sampling so that no sample is stored."""
 
-from collections.abc import Iterator
+from collections.abc import Generator
+from contextlib import closing
 from dataclasses import replace
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -9,6 +11,7 @@ from numpy.typing import NDArray
 
 from gpusample.backends.call import Call
 from gpusample.common.arrays import Floats, asnumpy, numbers, require, whole_number
+from gpusample.common.progress import progress_bar
 from gpusample.common.units import common_unit, drop_unit
 from gpusample.distributions.core.distribution import Distribution, require_law
 from gpusample.distributions.core.hooks import unit_of
@@ -24,6 +27,7 @@ from gpusample.program.program_cache import cached_program
 from gpusample.sampling.engine import Engine, require_size
 
 _LAUNCH = 1 << 30  # samples; a multiple of the span, and few enough for 32-bit counters
+_SHOWN_LAUNCH = 1 << 24
 
 
 def single_law(dist: Any) -> Distribution:
@@ -40,15 +44,24 @@ def term_count(n: Any, least: int = 1) -> int:
 class Estimators(Engine):
     """The part of `Generator` that reduces samples as it makes them. Each call advances the position by `n`."""
 
-    def _calls(self, program: Program, n: int) -> Iterator[Call]:
-        whole = self._next_call(program, n)
-        for begin in range(0, n, _LAUNCH):
-            yield whole._replace(position=whole.position + begin, size=min(_LAUNCH, n - begin))
+    def _calls(self, program: Program, n: int, progress: bool) -> Generator[Call, None, None]:
+        whole, step = self._next_call(program, n), _LAUNCH if not progress else _SHOWN_LAUNCH
+        with progress_bar(n, progress) as advance:
+            for begin in range(0, n, step):
+                yield whole._replace(position=whole.position + begin, size=min(step, n - begin))
+                advance(min(step, n - begin))
 
-    def _moments(self, program: Program, n: int) -> Estimate:
-        return combine(combine(self._backend.moments(call)).row() for call in self._calls(program, n))
+    def _moments(self, program: Program, n: int, progress: bool) -> Estimate:
+        """Spans are combined in the same groups with a progress bar as without, so the bits are the same."""
+        with closing(self._calls(program, n, progress)) as calls:
+            groups = groupby(calls, lambda call: (call.position - self._position) // _LAUNCH)
+            return combine(
+                combine(np.concatenate(list(map(self._backend.moments, group)))).row() for _, group in groups
+            )
 
-    def shard(self, dist: Distribution, n: int, f: FunctionLike | Function, dtype: Any, weighted: bool) -> Estimate:
+    def shard(
+        self, dist: Distribution, n: int, f: FunctionLike | Function, dtype: Any, weighted: bool, progress: bool = False
+    ) -> Estimate:
         """`expect`, or if `weighted` then `integrate`, without the warnings that only make sense for a whole run."""
         law, count, real = single_law(dist), term_count(n), real_type(dtype)
 
@@ -59,33 +72,46 @@ class Estimators(Engine):
         program = cached_program(law, ("term", f, real, weighted), make) if isinstance(f, str) else make()
         shared = normaliser_error(law, weighted)
         with self._lock:
-            estimate = self._moments(program, count)
+            estimate = self._moments(program, count, progress)
             self._position += count
         return replace(estimate, normaliser_error=shared) if shared else estimate
 
-    def _average(self, f: FunctionLike, dist: Distribution, n: int, dtype: Any, weighted: bool) -> Estimate:
+    def _average(
+        self, f: FunctionLike, dist: Distribution, n: int, dtype: Any, weighted: bool, progress: bool
+    ) -> Estimate:
         with self._lock:
             start = self._position
             try:
-                return check_error_bar(self.shard(dist, n, f, dtype, weighted))
+                return check_error_bar(self.shard(dist, n, f, dtype, weighted, progress))
             except BaseException:
                 self._position = start
                 raise
 
-    def expect(self, f: FunctionLike, dist: Distribution, n: int, *, dtype: Any = "float64") -> Estimate:
+    def expect(
+        self, f: FunctionLike, dist: Distribution, n: int, *, dtype: Any = "float64", progress: bool = False
+    ) -> Estimate:
         """The average of `f`, a formula or a function, over `n` samples of `dist`.
 
         For a vector law, `f` takes the coordinates (x, y, z or x0, x1, ...), or one vector. `dtype` is that of
-        the samples; `f` and the sums are always float64.
+        the samples; `f` and the sums are always float64. `progress=True` shows a bar.
         """
-        return self._average(f, dist, n, dtype, weighted=False)
+        return self._average(f, dist, n, dtype, weighted=False, progress=progress)
 
-    def integrate(self, f: FunctionLike, dist: Distribution, n: int, *, dtype: Any = "float64") -> Estimate:
+    def integrate(
+        self, f: FunctionLike, dist: Distribution, n: int, *, dtype: Any = "float64", progress: bool = False
+    ) -> Estimate:
         """The integral of `f` over the support of `dist`, by importance sampling: the average of f / dist.pdf."""
-        return self._average(f, dist, n, dtype, weighted=True)
+        return self._average(f, dist, n, dtype, weighted=True, progress=progress)
 
     def histogram(
-        self, dist: Distribution, n: int, bins: Any = 10, range: Any = None, *, dtype: Any = "float64"
+        self,
+        dist: Distribution,
+        n: int,
+        bins: Any = 10,
+        range: Any = None,
+        *,
+        dtype: Any = "float64",
+        progress: bool = False,
     ) -> tuple[NDArray[np.int64], Floats]:
         """What `numpy.histogram` would give for the next `n` samples, on the host, without storing them.
 
@@ -106,7 +132,7 @@ class Estimators(Engine):
                 ordered = edges.ndim == 1 and len(edges) > 1 and np.all(edges[1:] >= edges[:-1])
                 require(ordered, "bins", f"{bins!r:.80}", "a number, or at least two edges in increasing order")
             elif range is None and count:
-                extremes = self._moments(trace(lambda random: [value(random)], real), count)
+                extremes = self._moments(trace(lambda random: [value(random)], real), count, progress)
                 edges = even_edges(bins, kind.type(extremes.least), kind.type(extremes.most), kind)
             else:
                 low, high = (0, 1) if range is None else drop_unit("range", range)
@@ -115,7 +141,8 @@ class Estimators(Engine):
                 lambda random: [bin_number(value(random), edges.astype(np.float64), even=not given.ndim)], real
             )
             counts = np.zeros(len(edges), np.int64)
-            for call in self._calls(program, count):
-                counts += self._backend.count_bins(call, len(edges))
+            with closing(self._calls(program, count, progress)) as calls:
+                for call in calls:
+                    counts += self._backend.count_bins(call, len(edges))
             self._position += count
         return counts[:-1], edges

@@ -37,6 +37,7 @@ class Generator(Estimators, NumpyMethods):
     """
 
     _children = 0
+    _last_particles: Any = None  # those of the last `simulate`, in which `replay` looks up a row and a draw count
 
     def __repr__(self) -> str:
         return f"Generator(seed={self._seed}, backend={self.backend!r}) at position {self._position}"
@@ -69,6 +70,24 @@ class Generator(Estimators, NumpyMethods):
     def streams(self, ids: Any, counts: Any = None) -> Streams:
         """A stream for each 64-bit particle id, after `counts` draws if given. The position plays no part."""
         return Streams.start(self._backend, self._key, ids, counts)
+
+    def simulate(self, f: Any, particles: Any, /, *args: Any, dtype: Any = "float64", **kwargs: Any) -> Any:
+        """Compile `f(random, *args, **kwargs)`, one particle's history in plain Python, and run it for each particle.
+
+        `particles` is a count (the ids start at `position`, which advances), ids, or `Streams`, which advance. If `f`
+        returns a number or a tuple, the result is an array or a tuple of arrays, with a row for each particle. `dtype`
+        is that of all real arithmetic. Unless `f` has such parameters, `step_limit` bounds the turns of a history's
+        loops (a million by default), and `progress=True` shows a bar. If the call raises, nothing has changed.
+        """
+        return find("simulate")(self, f, particles, dtype, args, kwargs)
+
+    def replay(self, f: Any, id: int, /, *args: Any, dtype: Any = "float64", **kwargs: Any) -> Any:
+        """Run one history in the Python interpreter, with the same draws, so that `print` and `breakpoint` work.
+
+        It adds to tallies and banks as `simulate` does. If the particle was in this generator's last `simulate`, it
+        has the same `random.index` and starts from the same draw.
+        """
+        return find("replay")(self, f, id, dtype, args, kwargs)
 
     def spawn(self, n_children: int) -> list["Generator"]:
         """Independent generators. Each call gives new ones, and the position does not move."""

@@ -11,6 +11,7 @@ from gpusample.backends.base import Backend
 from gpusample.backends.call import Call
 from gpusample.common.arrays import Array, asnumpy, on_device, require, whole_number
 from gpusample.common.catalogue import find
+from gpusample.common.locks import Locked
 from gpusample.distributions.core.distribution import Distribution, require_law
 from gpusample.program.executors.host_random import Key
 from gpusample.program.ir.code import DTYPES, F64, I64, SEVERAL, U64, Program
@@ -18,7 +19,7 @@ from gpusample.program.ir.layout import Tag
 from gpusample.program.ir.tape import Expr, missing
 from gpusample.program.primitives.draws import Draws
 from gpusample.program.primitives.sampler import Draw, real_type, trace
-from gpusample.sampling.engine import Locked, prepare_output, require_fit, require_size
+from gpusample.sampling.engine import prepare_output, require_fit, require_size
 from gpusample.sampling.law_programs import shared_program
 from gpusample.storage.pickling import pickled_as_call
 from gpusample.storage.saved_state import read_state
@@ -104,6 +105,10 @@ class Streams(Locked):
     def columns(self) -> list[Array]:
         """The arrays with a row for each particle."""
         return [self._ids, self._counts]
+
+    def set_counts(self, counts: Array) -> None:
+        """Take over the draw counts at which histories have left the particles."""
+        self._counts, self._common, self._most = counts, 0, int(counts.max()) if len(counts) else 0
 
     def with_columns(self, ids: Array, counts: Array) -> "Streams":
         """Streams like these, for some of the rows of `columns`."""

@@ -126,6 +126,12 @@ template <class T> struct Spilled {
     }
 };
 
+GS_CALLED inline f64 fmod(const f64& x, const f64& y) {
+    Spilled<double> a(x), b(y);
+    for (int lane = 0; lane < LANES; ++lane) a.lane[lane] = __builtin_fmod(a.lane[lane], b.lane[lane]);
+    return f64::load(a.lane);
+}
+
 // 0, 1, 2, ...
 template <class T> GS_FN Lanes<T> lane_numbers() {
     static constexpr T numbers[32] = {0,  1,  2,  3,  4,  5,  6,  7,  8,  9,  10, 11, 12, 13, 14, 15,

@@ -87,6 +87,8 @@ GS_FN f64 from_bits(u64 x) { return __longlong_as_double(x); }
 GS_FN f32 select_by_top_bit(u32 word, f32 a, f32 b) { return select(int32(word) < 0, a, b); }
 GS_FN f64 select_by_top_bit(u64 word, f64 a, f64 b) { return select(int64(word) < 0, a, b); }
 
+GS_FN f64 fmod(f64 x, f64 y) { return ::fmod(x.value, y.value); }  // it is exact
+
 GS_FN u64 multiply_low_halves(u64 a, u64 b) { return u64(u32(a)) * u32(b); }
 
 // Reals convert to integers by truncation; to_u32 of a real needs it in [0, 2^31).

@@ -213,3 +213,19 @@ def test_a_float32_histogram_is_numpys(limits, rng):
     rng.position = 0
     expected = np.histogram(gs.asnumpy(rng.sample(law, 3000, dtype="float32")), 10, limits)
     assert (counts.tolist(), edges.tolist()) == (expected[0].tolist(), expected[1].tolist())
+
+
+def test_a_progress_bar_changes_no_result(fast, capsys, monkeypatch):
+    monkeypatch.setattr("gpusample.sampling.estimators._SHOWN_LAUNCH", 1 << 15)
+
+    def estimates(**options):
+        rng, law = gs.Generator(1, backend=fast), gs.Normal()
+        counts, _ = rng.histogram(law, 10**5, 5, (-1, 1), **options)
+        return (
+            counts.tolist(),
+            rng.expect("x", law, 10**5, **options),
+            rng.integrate("exp(-x*x)", law, 10**5, **options),
+        )
+
+    assert estimates(progress=True) == estimates()
+    assert capsys.readouterr().err.count("100%") == 3

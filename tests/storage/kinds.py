@@ -13,6 +13,25 @@ from scipy import special, stats
 import gpusample as gs
 
 
+def make_histories():
+    def walk(random, tally, bank):
+        x = random.normal()
+        tally.add(x, random.random())
+        if x > 0:
+            bank.append(random.index, x)
+
+    def longer_of_two(random, scale):
+        return max(random.exponential(scale), random.exponential(scale))
+
+    def ramp(u):
+        return u if u < 0.5 else 2 * u - 0.5
+
+    tally, bank = gs.Tally(edges=[-3, 0, 1, 3]), gs.Bank("row", "x")
+    gs.Generator(1, backend="numpy").simulate(walk, 20, tally, bank)
+    sampler = gs.from_sampler(longer_of_two, scale=np.array([1.0, 2.0]))
+    return {"tally": tally, "bank": bank, "from a sampler": sampler, "compiled ppf": gs.from_ppf(ramp)}
+
+
 def make_all():
     lines = [gs.Mixture([gs.Discrete([1], [9.5]), gs.Uniform(0, high)], [1, 3]) for high in (1, 3)]
     rng = gs.Generator(1, backend="numpy")
@@ -35,7 +54,7 @@ def make_all():
         "estimate": rng.expect("x", gs.Normal(), 100),
         "report": gs.check(gs.Normal(), 1000, seed=1, backend="numpy"),
         "error": gs.SamplingError("text"),
-    }
+    } | make_histories()
 
 
 def behaviour(item):
@@ -48,8 +67,14 @@ def behaviour(item):
         return [item.p_value, item.passed]
     if isinstance(item, gs.SamplingError):
         return [len(str(item))]
+    if isinstance(item, gs.Tally):
+        return [*item.merge(item).total, *item.stderr, item.n]
+    if isinstance(item, gs.Bank):
+        return [*item["row"], *item["x"], *item.ids % 1000]
     samples = gs.Generator(5, backend="numpy").sample(item, (3, 2))
-    return np.ravel([samples] if item.event_shape else [samples, item.cdf(samples), item.mean() + 0 * samples]).tolist()
+    if item.event_shape or type(item).__name__ == "FromSampler":
+        return samples.ravel().tolist()
+    return np.ravel([samples, item.cdf(samples), item.mean() + 0 * samples]).tolist()
 
 
 if __name__ == "__main__":

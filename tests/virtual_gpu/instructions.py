@@ -144,10 +144,12 @@ class _Translator:
 
     def do_atom(self):
         address, *values = self.operands[self.opcode == "atom" :]
-        value, kind = self.read(values[0]), self.take("add", "cas") if self.type[0] != "f" else None
-        new = {"add": f"old + {value}", "cas": f"old == {value} ? (order_matters = 1, {self.read(values[-1])}) : old"}[
-            kind
-        ]
+        value, kind = self.read(values[0]), self.take("add", "cas", "max") if self.type[0] != "f" else None
+        new = {
+            "add": f"old + {value}",
+            "max": f"old > {value} ? old : {value}",
+            "cas": f"old == {value} ? (order_matters = 1, {self.read(values[-1])}) : old",
+        }[kind]
         result = self.write("old") if self.opcode == "atom" else ""
         return f"{{ {self.raw} *p = {self.pointer(address, 1, 'WRITE')}, old = *p; *p = {new}; {result} }}"
 

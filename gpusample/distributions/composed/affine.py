@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from gpusample.common.arrays import Floats, asnumpy, namespace, numbers, on_device, require
+from gpusample.common.arrays import Floats, asnumpy, is_unread, namespace, numbers, require
+from gpusample.common.computed import Computed
 from gpusample.common.errors import EmptyRangeError
 from gpusample.common.units import common_unit, magnitude, units_in
 from gpusample.distributions.core import mass
@@ -253,6 +254,10 @@ class Quotient(Affine):
 def _for_each_coordinate(name: str, value: Any, width: int) -> Any:
     """A vector law's scale or shift, with a last axis of that width."""
     array = numbers(name, value)
+    if isinstance(array, Computed):
+        coordinates = list(array.coordinates) * (width if array.ndim == 1 else 1)
+        require(len(coordinates) == width, f"len({name})", len(coordinates), f"{width}, as the samples have")
+        return Computed(array.dtype, coordinates, vector=True)
     if array.ndim and array.shape[-1] not in (1, width):
         warnings.warn(
             f"{name} has shape {array.shape}, and is taken as one number for each sample. With {width} samples it "
@@ -277,7 +282,7 @@ def shifted_and_scaled(base: Distribution, scale: Any, shift: Any) -> Distributi
 def divided(base: Distribution, divisor: Any) -> Distribution:
     """The distribution of x / divisor."""
     divisor = numbers("divisor", divisor)
-    if not on_device(divisor):
+    if not is_unread(divisor):
         require(np.isfinite(divisor) & (divisor != 0), "divisor", divisor, "finite and not zero")
     if base.continuous or base.event_shape:
         return base.affine(1 / divisor)

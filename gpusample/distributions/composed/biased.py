@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from gpusample.common.arrays import Array, namespace
-from gpusample.distributions.composed.coverage import require_coverage
+from gpusample.distributions.composed.coverage import check_computed_coverage, require_coverage
 from gpusample.distributions.core import mass
 from gpusample.distributions.core.distribution import Distribution, require_law
 from gpusample.distributions.core.hooks import Hooks, unit_of
 from gpusample.distributions.core.parameters import law
-from gpusample.distributions.core.tracing import bind_with_parts
+from gpusample.distributions.core.tracing import bind_with_parts, is_computed
 from gpusample.program.ir.code import BOOL, DTYPES, F32, F64, I64
 from gpusample.program.ir.maths import (
     Value,
@@ -98,12 +98,15 @@ class Biased(Distribution):
         unit_of(target, proposal)
         vars(self)["event_shape"] = (math.prod(proposal.event_shape) + 1,)
         super().__post_init__()
-        require_coverage(target, proposal, self.batch_shape)
+        if not is_computed(self):
+            require_coverage(target, proposal, self.batch_shape)
 
     def parts(self) -> Sequence[Distribution]:
         return self.target, self.proposal
 
     def draw(self, random: Draws) -> Value:
+        if is_computed(self):
+            check_computed_coverage(self.target, self.proposal, random.tape)
         point = self.proposal.sample_from(random, F64)
         (weight,) = random.if_accepted([F64], lambda: [weight_at(self.target, self.proposal, point)])
         if self.proposal.integer:

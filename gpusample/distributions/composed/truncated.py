@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from gpusample.common.arrays import Array
+from gpusample.common.computed import Computed
 from gpusample.common.errors import EmptyRangeError
 from gpusample.distributions.composed.tabulation import smooth_mean
 from gpusample.distributions.composed.window import EMPTY, Window, is_one_hump
@@ -86,6 +87,8 @@ class Truncated(Distribution):
         return result.get()
 
     def limits(self) -> Limits:
+        if isinstance(self.low, Computed) or isinstance(self.high, Computed):
+            return self.base.limits()
         low, high = (-floor(-self.low), floor(self.high)) if self.integer else (self.low, self.high)
         ends = [low, high, *self.base.limits()]
         if not self.is_traced and uses_device(self):

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from gpusample.common.arrays import Shape, asnumpy, numbers, on_device, require
+from gpusample.common.arrays import Shape, asnumpy, is_unread, numbers, require
 from gpusample.common.units import refuse_unit, units_in
 from gpusample.program.ir.maths import Value, is_finite
 from gpusample.program.ir.tape import LARGEST_FLOAT32
@@ -62,7 +62,7 @@ class Rule(NamedTuple):
             raise ValueError(
                 f"{name} has shape {array.shape}, but its last axis must hold {self.length or 'the'} values."
             )
-        if on_device(array) and self.shape(array):
+        if is_unread(array) and self.shape(array):
             if self.whole and array.dtype.kind == "f":
                 raise TypeError(f"{name} must be an array of integers, not of {array.dtype}.")
             return array
@@ -148,7 +148,7 @@ def parameter_shape(law: Any, name: str) -> Shape:
 
 
 def has_device_parameters(law: Any) -> bool:
-    return any(on_device(getattr(law, name)) for name in law.array_parameters)
+    return any(is_unread(getattr(law, name)) for name in law.array_parameters)
 
 
 def is_array(stored: Any) -> bool:

@@ -8,17 +8,35 @@ from typing import Any
 
 import numpy as np
 
-from gpusample.common.arrays import Shape, asnumpy, numbers, on_device
+from gpusample.common.arrays import Shape, asnumpy, is_unread, numbers, on_device
+from gpusample.common.computed import Computed
 from gpusample.common.units import common_unit, units_in
 from gpusample.distributions.core.hooks import Hooks, Law, Limits, overrides, unit_of
 from gpusample.distributions.core.parameters import has_device_parameters, is_array, parameter_shape, rules
 from gpusample.program.executors.elementwise import evaluate
-from gpusample.program.ir.code import F32, F64, I64, beyond_float32
+from gpusample.program.ir.code import BOOL, F32, F64, I64, VOID, beyond_float32
 from gpusample.program.ir.maths import Value, clamp, traced_among, where, within
 from gpusample.program.ir.tape import LARGEST_FLOAT32, Expr, Tape
 from gpusample.program.primitives.draws import Draws
 
 _SAFE_IN_FLOAT32 = 1e15  # products and quotients of two numbers up to this size stay in range
+
+
+def _check_each(bound: Hooks, names: Sequence[str], tape: Tape) -> None:
+    """Within a history, a bad parameter is a fault that names it."""
+
+    def check(holds: Any, name: str, wanted: str) -> None:
+        value = getattr(bound, name)
+        shown = list(value[:8]) if isinstance(value, tuple) else [value]
+        text = f"({', '.join(['{}'] * len(shown))})" if isinstance(value, tuple) else "{}"
+        operands = [tape.value(holds, BOOL), *(x if isinstance(x, Expr) else tape.value(x, F64) for x in shown)]
+        tape.add("check", VOID, operands, (f"{type(bound).__name__} got {name} = {text}, but it must be {wanted}.", 0))
+
+    for name in names:
+        rule, value = rules(bound)[name], getattr(bound, name)
+        check(reduce(operator.and_, map(rule.holds, [value] if rule.length is None else value)), name, rule.wanted)
+    for constraint in bound.constraints():
+        check(*constraint)
 
 
 def bind(law: Law, tape: Tape, real: str) -> tuple[Law, Any]:
@@ -32,9 +50,12 @@ def bind(law: Law, tape: Tape, real: str) -> tuple[Law, Any]:
         rule, array = rules(law)[name], getattr(law, name)
         values = [v.astype(I64 if rule.whole else real) for v in tape.per_sample(array, rule.length is not None)]
         traced[name] = values[0] if rule.length is None else tuple(values)
-        conditions += [rule.holds(value) for value in values if on_device(array) or not tape.trusts_host_arrays]
+        conditions += [rule.holds(value) for value in values if is_unread(array) or not tape.trusts_host_arrays]
     bound = law.evolve(**traced, array_parameters=(), is_traced=True)
     if not conditions:
+        return bound, None
+    if any(isinstance(getattr(law, name), Computed) for name in law.array_parameters):
+        _check_each(bound, list(traced), tape)
         return bound, None
     valid = reduce(operator.and_, conditions + [holds for holds, _, _ in bound.constraints()])
     if law.integer:
@@ -182,3 +203,9 @@ def select_element(law: Law, shape: Shape, index: Any) -> Law:
 def uses_device(law: Hooks) -> bool:
     """Whether a parameter, here or in a part, is a device array."""
     return has_device_parameters(law) or any(map(uses_device, law.parts()))
+
+
+def is_computed(law: Hooks) -> bool:
+    """Whether a history computes a parameter, here or in a part."""
+    own = any(isinstance(getattr(law, name), Computed) for name in law.array_parameters)
+    return own or any(map(is_computed, law.parts()))

@@ -1,11 +1,15 @@
 """Code as C++, in the terms of kernels/. Nothing that a user wrote reaches the text."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Set
+from functools import partial
 
 from gpusample.program.executors.schedule import called_apart, first_blocks, step_order
-from gpusample.program.ir.code import BOOL, F32, F64, I64, U32, U64, VOID, Code, Instruction
+from gpusample.program.ir.code import BOOL, F32, F64, I64, NARROW_TYPES, U32, U64, VOID, Code, Instruction
+
+OnFailure = Callable[[int, str, list[str], int], str]  # from a check's number, failed lanes, values and slot
 
 SCALARS = {BOOL: "uint8", U32: "uint32", I64: "int64", U64: "uint64", F32: "float", F64: "double"}
+SCALARS |= {name: name for name in NARROW_TYPES.values()}
 
 # Any other operation is a call of the function with its name. {0}, {1} are operands, and {d} the detail.
 _SPELLINGS = {
@@ -38,9 +42,11 @@ _SPELLINGS = {
     "philox": "philox(at.call.key, {0}, {1}, {2})",
     "chunk": "{0}.chunk({d})",
     "column": "{0}.column[{d}]",
+    "state": "at.state<{type}>({d[1]})",
     "read": "{0}",
     "variable": "{0}",
 }
+_EFFECTS = frozenset({"jump", "finish", "result", "score", "record"})  # of a history
 _LONG = 600  # a GPU kernel holds one copy, not several, of a program with more steps than this
 _HEADERS = {
     "tables.h": {"look_up", "rows"},
@@ -70,6 +76,8 @@ def _expression(step: Instruction, names: list[str], active: str | None, code: C
         row = f"select({active}, {names[0]}, {code.instructions[step.operands[0]].type}(0))" if active else names[0]
         if op == "rows":
             return f"find_rows<{detail[1]}>(arguments.buffer{detail[0]}, {row})"
+        if code.buffers[detail[0]] != type:
+            return f"look_up_widened<{SCALARS[type]}>(arguments.buffer{detail[0]}, {row})"
         function = "look_up_flag" if type == BOOL else f"look_up<{detail[1]}>"
         return f"{function}(arguments.buffer{detail[0]} + {detail[2]}, {row})"
     if op in _SPELLINGS:
@@ -77,7 +85,8 @@ def _expression(step: Instruction, names: list[str], active: str | None, code: C
     return f"{op}({', '.join(names)})"
 
 
-def _drawing(code: Code, blocks: list[int], steps: list[int]) -> list[str]:
+def drawing(code: Code, blocks: list[int], steps: list[int]) -> list[str]:
+    """The statements of draw()."""
     lines = []
     for number in steps:
         step = code.instructions[number]
@@ -94,8 +103,8 @@ def _same_for_all(code: Code, number: int) -> str | None:
     return f"arguments.constant{step.detail}" if step.op == "constant" else None
 
 
-def _body(code: Code, blocks: list[int], reports: bool) -> list[str]:
-    """The statements. Inside a branch or loop, a mask says which lanes are taking part."""
+def statements(code: Code, blocks: list[int], on_failure: OnFailure, short: Set[int] = frozenset()) -> list[str]:
+    """Inside a branch or loop, a mask says which lanes are taking part. A CPU runs the `short` branches in any case."""
     lines: list[str] = []
     masks: list[str | None] = []
     checks, apart = 0, called_apart(code)
@@ -118,18 +127,18 @@ def _body(code: Code, blocks: list[int], reports: bool) -> list[str]:
             text = f"if ({flag}) {{"
         elif step.op == "when":
             masks.append(f"active{number}")
-            test = f"{'seldom' if step.detail else 'any'}(active{number})"
+            test = f"{'seldom' if step.detail else 'perhaps' if number in short else 'any'}(active{number})"
             text = f"if (const Mask active{number} = {limited(names[0])}; {test}) {{"
         elif step.op == "repeat":
             masks.append(f"active{number}")
             text = f"for (Mask active{number} = {active or 'true'}; any(active{number});) {{"
         elif step.op == "check":
-            covers = f"at.covers({step.detail[1]}) & " if code.accepted is None else ""  # a rejection never overhangs
-            failed = limited(f"{covers}!{names[0]}")
-            report = f"report({', '.join(['at.call', failed, str(checks), *names[1:]])});"
-            leave = " if (has_failed(at.call)) return true;" if reports else ""
-            text = f"if (seldom({limited(f'!{names[0]}')})) {{ {report if reports else 'failed = true;'}{leave} }}"
+            failed = limited(f"!{names[0]}")
+            text = f"if (seldom({failed})) {{ {on_failure(checks, failed, names[1:], step.detail[1])} }}"
             checks += 1
+        elif step.op in _EFFECTS:
+            which = "" if step.detail is None else f"<{step.detail}>"
+            text = f"at.{step.op}{which}({', '.join([active or 'true', *names])});"
         else:
             if step.op == "until":
                 lines.append("    " * depth + f"{active} = {active} & !{names[0]};")
@@ -139,41 +148,54 @@ def _body(code: Code, blocks: list[int], reports: bool) -> list[str]:
     return lines
 
 
-def includes(code: Code) -> str:
+def argument_fields(code: Code) -> str:
+    fields = [f"const {SCALARS[type]}* buffer{slot};" for slot, type in enumerate(code.buffers)]
+    return " ".join(fields + [f"{SCALARS[type]} constant{slot};" for slot, type in enumerate(code.constants)])
+
+
+def apart_functions(code: Code) -> str:
+    return "".join(f"\n    GS_APART({op})" for op in sorted({step.op for step in called_apart(code).values()}))
+
+
+def _report(code: Code, number: int, failed: str, values: list[str], slot: int) -> str:
+    covers = f"at.covers({slot}) & " if code.accepted is None else ""  # a rejection never overhangs
+    operands = ", ".join(["at.call", covers + failed, str(number), *values])
+    return f"report({operands}); if (has_failed(at.call)) return true;"
+
+
+def includes(*codes: Code) -> str:
     """The headers that the code needs."""
-    used = {step.op for step in code.instructions}
+    used = {step.op for code in codes for step in code.instructions}
     needed = ["context.h", "uniform.h", "exponential.h", *(name for name, ops in _HEADERS.items() if ops & used)]
     return "".join(f'#include "{name}"\n' for name in needed)
 
 
 def emit(code: Code, name: str = "Program", reports: bool = True) -> str:
     """The struct that kernels/context.h describes. Without `reports`, a failed check gives NaN instead."""
-    fields = [f"const {SCALARS[type]}* buffer{slot};" for slot, type in enumerate(code.buffers)]
-    fields += [f"{SCALARS[type]} constant{slot};" for slot, type in enumerate(code.constants)]
     blocks, steps = first_blocks(code)
     results = [f"result[{i}] = v{output};" for i, output in enumerate(code.outputs)]
     done = "true" if code.accepted is None else f"v{code.accepted}"
     if code.messages and not reports:
         blank = f"not_a_number<{code.type}>()" if code.type in (F32, F64) else "int64(1ull << 63)"
         results = [f"result[{i}] = failed ? {blank} : v{output};" for i, output in enumerate(code.outputs)]
-        statements = ["bool failed = false;", *_body(code, blocks, reports), *results, f"return failed || {done};"]
+        body = statements(code, blocks, lambda *_: "failed = true;")
+        lines = ["bool failed = false;", *body, *results, f"return failed || {done};"]
     else:
-        statements = [*_body(code, blocks, reports), *results, f"return {done};"]
+        lines = [*statements(code, blocks, partial(_report, code)), *results, f"return {done};"]
     flags = {"REJECTS": code.accepted is not None, "CAN_FAIL": code.messages, "LONG": len(code.instructions) > _LONG}
     switches = ", ".join(f"{flag} = {str(bool(value)).lower()}" for flag, value in flags.items())
-    functions = "".join(f"\n    GS_APART({op})" for op in sorted({step.op for step in called_apart(code).values()}))
-    drawing, running = ("\n        ".join(lines) for lines in (_drawing(code, blocks, steps), statements))
+    draw, run = ("\n        ".join(part) for part in (drawing(code, blocks, steps), lines))
     return f"""namespace gs {{
 struct {name} {{
     typedef {SCALARS[code.type]} Output;
     static constexpr int GROUP = {code.group}, WIDTH = {code.width}, BLOCKS = {max(len(blocks), 1)};
     static constexpr bool {switches};
-    struct alignas(8) Arguments {{ {" ".join(fields)} }};{functions}
+    struct alignas(8) Arguments {{ {argument_fields(code)} }};{apart_functions(code)}
     static GS_FN void draw(const Arguments& arguments, const Context& at, Block* blocks) {{
-        {drawing}
+        {draw}
     }}
     static GS_FN Mask run(const Arguments& arguments, const Context& at, const Block* blocks, Lanes<Output>* result) {{
-        {running}
+        {run}
     }}
 }};
 }}

@@ -42,10 +42,10 @@ def _keep_freed_memory() -> None:
     np.empty(6 << 20, np.uint8)
 
 
-class _Scope:
+class Scope:
     """The values of a branch or of a loop's turn, for just the samples that take part."""
 
-    def __init__(self, lanes: Any, size: int, parent: "_Scope | None" = None, chosen: Any = None) -> None:
+    def __init__(self, lanes: Any, size: int, parent: "Scope | None" = None, chosen: Any = None) -> None:
         self.lanes, self.size, self.parent, self.chosen = lanes, size, parent, chosen
         self.values: dict[int, Any] = {}
 
@@ -55,8 +55,8 @@ class _Scope:
             self.values[step] = _subset(self.parent[step], self.chosen)
         return self.values[step]
 
-    def narrowed(self, chosen: Indices) -> "_Scope":
-        return _Scope(chosen if self.parent is None else self.lanes[chosen], len(chosen), self, chosen)
+    def narrowed(self, chosen: Indices) -> "Scope":
+        return Scope(chosen if self.parent is None else self.lanes[chosen], len(chosen), self, chosen)
 
 
 def _subset(value: Any, chosen: Indices) -> Any:
@@ -75,7 +75,7 @@ class Interpreter:
             DTYPES[type].type(value) for type, value in zip(code.constants, program.constants, strict=True)
         ]
         self.buffers = [(b.rows if isinstance(b, Table) else asnumpy(b)).reshape(-1) for b in program.buffers]
-        self.batch = min(_BATCH, _WORKING_BYTES // (8 * len(code.instructions)))
+        self.batch = min(_BATCH, _WORKING_BYTES // (8 * len(code.instructions) + 1))
         self.ends: dict[int, int] = {}
         opened = []
         for number, step in enumerate(code.instructions):
@@ -99,9 +99,7 @@ class Interpreter:
         group = self.code.group
         index, skip = divmod(self.position + begin, group)
         numbers = np.arange(-(-(skip + len(out)) // group))
-        scope = self._attempt(
-            numbers.view(np.uint64) + np.uint64(index), numbers * group + (begin - skip), np.uint32(0)
-        )
+        scope = self.attempt(numbers.view(np.uint64) + np.uint64(index), numbers * group + (begin - skip), np.uint32(0))
         ragged = len(numbers) * group != len(out)
         results = (
             np.empty((len(numbers), len(self.code.outputs)), out.dtype) if ragged else out.reshape(len(numbers), -1)
@@ -121,7 +119,7 @@ class Interpreter:
             tries = max(1, min(most, self.batch // tried, MAX_ATTEMPTS - most))
             elements = np.repeat(pending[:tried] + begin, tries)
             numbers = (attempts[:tried, None] + np.arange(tries)).reshape(-1)
-            scope = self._attempt(
+            scope = self.attempt(
                 elements.view(np.uint64) + np.uint64(self.position), elements, numbers.astype(np.uint32)
             )
             accepted = np.broadcast_to(scope[self.code.accepted], len(elements)).reshape(tried, tries)
@@ -134,15 +132,15 @@ class Interpreter:
             # With nothing accepted, go deep on one slot, so that a hopeless target meets its limit soon.
             tried = len(pending) if len(done) else 1
 
-    def _attempt(self, index: Any, first: Indices, attempt: Any) -> _Scope:
-        scope = _Scope(slice(None), len(first))
+    def attempt(self, index: Any, first: Indices, attempt: Any) -> Scope:
+        scope = Scope(slice(None), len(first))
         scope.values = {-1: index, -2: first, -3: attempt}
         self._variables: dict[int, NDArray[Any]] = {}
         self._size = scope.size
         self._run(scope, 0, len(self.code.instructions))
         return scope
 
-    def _run(self, scope: _Scope, number: int, stop: int) -> None:
+    def _run(self, scope: Scope, number: int, stop: int) -> None:
         while number < stop:
             step = self.code.instructions[number]
             if step.op == "when":
@@ -164,10 +162,10 @@ class Interpreter:
             elif step.op == "read":
                 scope.values[number] = self._variables[step.operands[0]][scope.lanes].copy()
             else:
-                scope.values[number] = self._evaluate(step, [scope[operand] for operand in step.operands], scope)
+                scope.values[number] = self.evaluate(step, [scope[operand] for operand in step.operands], scope)
             number = self.ends.get(number, number) + 1
 
-    def _evaluate(self, step: Instruction, operands: list[Any], scope: _Scope) -> Any:
+    def evaluate(self, step: Instruction, operands: list[Any], scope: Scope) -> Any:
         op, detail = step.op, step.detail
         match op:
             case "literal":
@@ -193,7 +191,8 @@ class Interpreter:
             case "column":
                 return operands[0][detail]
             case "look_up":
-                return self.buffers[detail[0]][detail[2] :].take(operands[0].astype(np.intp) * detail[1])
+                found = self.buffers[detail[0]][detail[2] :].take(operands[0].astype(np.intp) * detail[1])
+                return found.astype(DTYPES[step.type], copy=False)
             case "rows":
                 return list(self.buffers[detail[0]].reshape(-1, detail[1]).take(operands[0].astype(np.intp), axis=0).T)
             case "chunk":

@@ -1,10 +1,12 @@
 """Where and when compiled code takes its steps. No choice made here changes a result."""
 
+from gpusample.program.flow.graph import cost
 from gpusample.program.ir.code import CLOSES, OPENS, VOID, Code, Instruction
 from gpusample.program.ir.operators import ELEMENTARY, SPECIAL
 
 _COSTLY = ELEMENTARY | {*SPECIAL, "log_positive", "circle"}
 _MOST_INLINED = 16
+_SHORT_BRANCH = 30
 
 
 def called_apart(code: Code) -> dict[int, Instruction]:
@@ -53,3 +55,19 @@ def step_order(code: Code) -> list[int]:
             waiting.clear()
         place(number)
     return order + list(waiting)
+
+
+def short_branches(code: Code) -> set[int]:
+    """The branches that cost a CPU less than it loses by guessing whether any lane takes them."""
+    short: set[int] = set()
+    opened: list[tuple[int, int]] = []
+    spent = 0
+    for number, step in enumerate(code.instructions):
+        spent += cost(step) + 10 * (step.op == "result")
+        if step.op in OPENS:
+            opened.append((number, spent))
+        elif step.op in CLOSES:
+            start, before = opened.pop()
+            if spent - before <= _SHORT_BRANCH:
+                short.add(start)
+    return short

@@ -1,4 +1,4 @@
-"""A user's function: parsed if it is text, traced if that keeps its meaning, else called as it is."""
+"""A user's function: parsed if it is text, traced or compiled if that keeps its meaning, else called as it is."""
 
 import contextlib
 import inspect
@@ -10,12 +10,16 @@ from typing import Any
 import numpy as np
 
 from gpusample.common.arrays import Floats
+from gpusample.common.errors import CompileError
+from gpusample.program.executors.elementwise import evaluate
+from gpusample.program.flow.routine import Routine
 from gpusample.program.functions.expression import Expression, compute, compute_with_slope, has_slope
 from gpusample.program.functions.formula import parse
 from gpusample.program.functions.python_function import PythonFunction, agree
 from gpusample.program.functions.tracing import trace_expression
 from gpusample.program.ir.code import F64
 from gpusample.program.ir.maths import Value, on_host, traced_among
+from gpusample.program.python.translator import compile_function
 from gpusample.storage.pickling import Stored
 
 FunctionLike = str | Callable[..., Any]
@@ -63,12 +67,24 @@ def _python_function(name: str, given: Callable[..., Any], probes: Sequence[Floa
     return PythonFunction(name, given, False, probes)
 
 
+def _compiled(python: PythonFunction, probes: Sequence[Floats]) -> Routine | None:
+    """The function through the front end for plain Python, if that gives what Python gave."""
+    try:
+        routine = compile_function(python.function, len(probes), python.packed)
+    except (CompileError, ValueError):  # the second is for a function that is too long
+        return None
+    found = evaluate(python.probed.shape, lambda tape: routine(tape, [tape.per_sample(x)[0] for x in probes], True))
+    return routine if agree(found[:, 0], python.probed) else None
+
+
 class Function(Stored):
     """A function of one or more real variables, always evaluated in float64.
 
     A traced function keeps only its expression. Any other is copied with the variables that it reads, unless it
     is `transient`. Either way it pickles, and later changes to those variables do not reach it.
     """
+
+    routine: Routine | None = None  # the compiled form of `python`, for kernels. Work on the host still calls Python.
 
     def __init__(self, name: str, given: FunctionLike, probes: Sequence[Floats], transient: bool = False) -> None:
         """`probes` holds some valid values of each variable. On them a trace must agree with the function."""
@@ -89,7 +105,7 @@ class Function(Stored):
             ):
                 self.expression = expression
                 return
-            self.python = python
+            self.python, self.routine = python, _compiled(python, probes)
             if not transient:
                 python.freeze(probes)
 
@@ -127,6 +143,8 @@ class Function(Stored):
 
     def _apply(self, on_arrays: Callable[..., Floats], variables: Sequence[Value]) -> Value:
         traced = traced_among(*variables)
+        if traced is not None and self.routine is not None:
+            return self.routine(traced.tape, [traced.tape.value(x, F64) for x in variables], lenient=True)[0]
         if traced is None or self.expression is None:
             return on_host(on_arrays, *variables)
         return traced.tape.value(compute(self.expression, variables), F64)

@@ -21,6 +21,8 @@ DTYPES: dict[str, np.dtype[Any]] = {
     F64: np.dtype(np.float64),
 }
 TYPES = {dtype: name for name, dtype in DTYPES.items()}
+# Buffers may also hold these, which are widened as they are read.
+NARROW_TYPES = {np.dtype(name): name for name in ("int8", "uint8", "int16", "uint16", "int32")}
 OPENS, CLOSES = ("when", "repeat"), ("end", "until")  # the steps around a branch or a loop
 
 
@@ -35,6 +37,7 @@ class Instruction(NamedTuple):
     - philox, word, uniform, circle, column: random bits and what kernels/ makes of them.
     - block, normal: draws that `layout.lower` has yet to place in the counter.
     - input: an argument of a function that `Choice` has yet to put in place.
+    - outer: a value from the history in which a law is sampled.
     - look_up: one column of a buffer. rows, chunk: the place of a table's row, and 16 bytes of its columns.
     - variable, read, assign, when ... end, repeat ... until: control flow.
     - check: fail the call with the message `detail` unless the first operand holds.
@@ -111,6 +114,10 @@ class Table:
         self.columns = given.shape[1]
         self.type = type
         self.copies: dict[int, Any] = {}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """For sending a program to a worker, which aligns its own copy."""
+        return Table, (self.rows[:, : self.columns], self.type)
 
 
 def require_in_range(type: str, values: Any) -> None:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from gpusample.common.arrays import Array, Shape, namespace
+from gpusample.common.computed import Computed
 from gpusample.program.ir.code import (
     BOOL,
     CLOSES,
@@ -50,7 +51,9 @@ _NEXT_STOP = {
     F64: {U32: U32, F32: F32},
 }
 _USUAL_STOP = {U32: U64, U64: I64, I64: F64, F32: F64, F64: I64}
-_IMPURE = frozenset({"variable", "read", "assign", "check", *OPENS, *CLOSES})
+_IMPURE = frozenset(
+    {"variable", "read", "assign", "check", "score", "record", "result", "jump", "finish", *OPENS, *CLOSES}
+)
 
 
 class Expr(Operand):
@@ -164,6 +167,10 @@ class Tape:
             return self.literal(value, type)
         return self.constant(value, type)
 
+    @staticmethod
+    def cast(value: Expr, dtype: np.dtype[Any]) -> Expr:
+        return value.astype(TYPES[dtype])
+
     def constant(self, value: Any, type: str) -> Expr:
         """A number that is handed to the compiled code, so that another needs no new build."""
         if type == F32 and LARGEST_FLOAT32 < abs(value) < math.inf:
@@ -192,6 +199,8 @@ class Tape:
 
     def per_sample(self, array: Array, vector: bool = False) -> list[Expr]:
         """Each sample's element of an array that broadcasts to the call's shape; or its last axis, if `vector`."""
+        if isinstance(array, Computed):
+            return [trace(self, array.dtype) for trace in array.coordinates]
         if array.dtype not in TYPES:
             array = array.astype(np.int64 if array.dtype.kind in "iu" else np.float64)
         shape, width = (array.shape[:-1], array.shape[-1]) if vector else (array.shape, 1)

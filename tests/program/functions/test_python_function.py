@@ -1,5 +1,6 @@
 """A user's function keeps its meaning."""
 
+import cmath
 import math
 import pickle
 import re
@@ -115,8 +116,12 @@ def test_a_change_that_cannot_be_kept_out_raises():
     assert cured.mean() == pytest.approx(1)
 
 
+def beyond_the_compiler(x):
+    return cmath.exp(-x).real
+
+
 def test_another_python_opens_the_table_and_a_function_that_has_a_name(monkeypatch):
-    laws = [gs.from_pdf(f, (0, 30)) for f in (decay, lambda x: math.exp(-x))]
+    laws = [gs.from_pdf(f, (0, 30)) for f in (beyond_the_compiler, lambda x: beyond_the_compiler(x))]
     pickled = pickle.dumps(laws)
     monkeypatch.setattr(sys.implementation, "cache_tag", "another-python")
     named, nameless = pickle.loads(pickled)

@@ -1,0 +1,72 @@
+// Sums that do not depend on the order of their terms. gpusample/program/executors/exact_sums.py is the twin of this file.
+//
+// A term is cut into digits of 24 bits at fixed positions. A cell adds up the digits at each of the few highest
+// positions that any of its terms has reached, in integers and without carries. Position p is kept in limb p % LIMBS.
+#pragma once
+#include "lanes.h"
+
+namespace gs {
+
+constexpr uint32 DIGIT_BITS = 24, DIGIT_MASK = (1 << DIGIT_BITS) - 1, EXPONENT_OFFSET = 2223;
+
+// One cache line: the sum of the terms, and of their squares.
+struct Cell {
+    uint32 sum_level, square_level;  // the highest positions
+    uint64 sum[4], square[3];
+};
+
+struct Digits {
+    uint32 level;
+    uint64 high, low;  // two digits each, from position `level` down
+
+    // Of fraction * 2^exponent, for the bits of a fraction from 1 to 4.
+    static GS_FN Digits of(uint64 fraction, int exponent) {
+        const uint32 top = exponent + int(fraction >> 52) - 1023 + EXPONENT_OFFSET, shift = top % DIGIT_BITS;
+        const uint64 mantissa = (fraction & ((1ull << 52) - 1)) | 1ull << 52;
+        return {top / DIGIT_BITS, mantissa >> (28 - shift), mantissa << (20 + shift)};
+    }
+
+    GS_FN uint64 operator[](int i) const { return (i < 2 ? high : low) >> (i % 2 ? 0 : DIGIT_BITS) & DIGIT_MASK; }
+};
+
+struct Term {
+    bool counts, negative;  // zero and subnormal numbers do not count
+    Digits value, square;
+
+    GS_FN Term(double x) {
+        uint64 raw, squared;
+        copy_bits(&raw, &x);
+        const int exponent = int(raw >> 52 & 0x7ff) - 1023;
+        const uint64 fraction = (raw & ((1ull << 52) - 1)) | 1023ull << 52;
+        copy_bits(&x, &fraction);
+        x *= x;
+        copy_bits(&squared, &x);
+        counts = exponent > -1023, negative = raw >> 63;
+        value = Digits::of(fraction, exponent), square = Digits::of(squared, 2 * exponent);
+    }
+
+    template <class To, class From> static GS_FN void copy_bits(To* to, const From* from) {
+#ifdef __CUDACC__
+        memcpy(to, from, sizeof(To));
+#else
+        __builtin_memcpy(to, from, sizeof(To));
+#endif
+    }
+};
+
+// When a cell's level rises, the limbs of the positions that it leaves behind start again.
+template <int LIMBS> GS_FN void clear_limbs(uint64 (&limbs)[LIMBS], uint32 old_level, uint32 level) {
+    GS_UNROLL for (int i = 0; i < LIMBS; ++i)
+        if (level - i > old_level) limbs[(level - i) % LIMBS] = 0;
+}
+
+// `add(limb, digit)` for each digit that a cell of that level keeps.
+template <int LIMBS, class Add>
+GS_FN void add_digits(uint64 (&limbs)[LIMBS], uint32 level, const Digits& digits, bool negative, Add add) {
+    GS_UNROLL for (int i = 0; i < LIMBS; ++i) {
+        const uint64 digit = digits.level - i + LIMBS > level ? digits[i] : 0;
+        add(&limbs[(digits.level - i) % LIMBS], negative ? 0 - digit : digit);
+    }
+}
+
+}  // namespace gs

@@ -40,6 +40,12 @@ template <class Index> GS_FN Block philox(const Key& key, const Index& index, u3
              words::leaving(c), words::leaving(words::crossed(d))}};
 }
 
+// The compiler then drops the steps that only the other words need.
+template <int N> GS_FN Block first_words(Block block) {
+    GS_UNROLL for (int i = N; i < 4; ++i) block.word[i] = 0u;
+    return block;
+}
+
 GS_FN u32 word32(const Block& block, int first) { return words::reordered(block.word[first]); }
 GS_FN u64 word64(const Block& block, int first) { return words::join(block.word[first], block.word[first + 1]); }
 

@@ -11,22 +11,21 @@ constexpr uint32 DIGIT_BITS = 24, DIGIT_MASK = (1 << DIGIT_BITS) - 1, EXPONENT_O
 
 // One cache line: the sum of the terms, and of their squares.
 struct Cell {
-    uint32 sum_level, square_level;  // the highest positions
     uint64 sum[4], square[3];
+    uint32 sum_level, square_level;  // the highest positions
 };
 
+// The size of a number: its 53 bits, and where the highest of them is.
 struct Digits {
-    uint32 level;
-    uint64 high, low;  // two digits each, from position `level` down
+    uint64 mantissa;
+    uint32 top;  // DIGIT_BITS for each position
 
     // Of fraction * 2^exponent, for the bits of a fraction from 1 to 4.
     static GS_FN Digits of(uint64 fraction, int exponent) {
-        const uint32 top = exponent + int(fraction >> 52) - 1023 + EXPONENT_OFFSET, shift = top % DIGIT_BITS;
-        const uint64 mantissa = (fraction & ((1ull << 52) - 1)) | 1ull << 52;
-        return {top / DIGIT_BITS, mantissa >> (28 - shift), mantissa << (20 + shift)};
+        return {(fraction & ((1ull << 52) - 1)) | 1ull << 52, exponent + int(fraction >> 52) - 1023 + EXPONENT_OFFSET};
     }
 
-    GS_FN uint64 operator[](int i) const { return (i < 2 ? high : low) >> (i % 2 ? 0 : DIGIT_BITS) & DIGIT_MASK; }
+    GS_FN uint32 level() const { return top / DIGIT_BITS; }
 };
 
 struct Term {
@@ -58,15 +57,6 @@ struct Term {
 template <int LIMBS> GS_FN void clear_limbs(uint64 (&limbs)[LIMBS], uint32 old_level, uint32 level) {
     GS_UNROLL for (int i = 0; i < LIMBS; ++i)
         if (level - i > old_level) limbs[(level - i) % LIMBS] = 0;
-}
-
-// `add(limb, digit)` for each digit that a cell of that level keeps.
-template <int LIMBS, class Add>
-GS_FN void add_digits(uint64 (&limbs)[LIMBS], uint32 level, const Digits& digits, bool negative, Add add) {
-    GS_UNROLL for (int i = 0; i < LIMBS; ++i) {
-        const uint64 digit = digits.level - i + LIMBS > level ? digits[i] : 0;
-        add(&limbs[(digits.level - i) % LIMBS], negative ? 0 - digit : digit);
-    }
 }
 
 }  // namespace gs

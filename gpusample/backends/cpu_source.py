@@ -10,6 +10,7 @@ from gpusample.program.ir.operators import COMPARISONS, ELEMENTARY
 _NARROWNESS = {U32: 1, F32: 1, I64: -1, U64: -1, F64: -1}
 _MASKED = COMPARISONS | ELEMENTARY | {"select", "minimum", "maximum"}  # the operations that make or use masks
 _LONG = 150  # steps; a longer program gains little from more lanes, and takes twice as long to build
+_LONG_HISTORY = 450
 
 
 def _usual_bits(code: Code, operations: Set[str]) -> int:
@@ -36,7 +37,7 @@ def cpu_history_source(history: HistoryCode) -> str:
     steps = tuple(step for segment in history.segments for step in segment.code.instructions)
     narrow = sum(step.type == F32 for step in steps) > sum(step.type == F64 for step in steps)
     bits = 32 if narrow else 64
-    return _settings(16, bits, bits) + history_source(history, "cpu")
+    return _settings(16 if len(steps) < _LONG_HISTORY else 8, bits, bits) + history_source(history, "cpu")
 
 
 def compact_source() -> str:

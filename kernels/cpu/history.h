@@ -112,7 +112,7 @@ template <class T> GS_FN void repeat_last(T* column, int count) { Lanes<T>(colum
 
 template <int N, class A> GS_CALLED void run_queue(const A& arguments, const Call& call, const Run& run, Pool& pool) {
     typedef Segment<N> S;
-    constexpr int AHEAD = S::BLOCKS <= 4 ? 16 : 4;  // Philox runs ahead in a loop of its own, as in cpu/fill.h
+    constexpr int AHEAD = 8;  // Philox runs ahead in a loop of its own, as in cpu/fill.h
     Queue& queue = pool.queues[N];
     const int count = pool.waiting[N];
     repeat_last(queue.row, count);

@@ -1,14 +1,34 @@
 // Tallies on a CPU. Lanes pack their scores into a log without a branch, and plain loops then work through it.
 #pragma once
+#include "cpu/compress.h"
 #include "history.h"
 
 namespace gs {
 
-constexpr int POOL = 512;  // particles in flight in one thread: their state stays in the first-level cache
+constexpr int POOL = 512;  // particles in flight in one thread: their state stays in its caches
+constexpr int FEW_CELLS = 256;  // up to this size, each particle has its own sum for every cell of a tally
 
+typedef VectorOf<uint64, 32>::type HalfCell;
+
+// For each level, how many bits the position in each limb lies below it. A word that is no limb gets no digit.
+template <int LIMBS> struct Drops {
+    alignas(32) uint64 bits[LIMBS][4];
+
+    constexpr Drops() : bits() {
+        for (int level = 0; level < LIMBS; ++level)
+            for (int i = 0; i < 4; ++i) bits[level][i] = i < LIMBS ? (level + LIMBS - i) % LIMBS * DIGIT_BITS : 1 << 20;
+    }
+};
+
+// All limbs at once: each shifts the mantissa to its own position.
 template <int LIMBS> GS_FN void add_term(uint64 (&limbs)[LIMBS], uint32& level, const Digits& digits, bool negative) {
-    if (__builtin_expect(digits.level > level, 0)) clear_limbs(limbs, level, digits.level), level = digits.level;
-    add_digits(limbs, level, digits, negative, [](uint64* limb, uint64 digit) { *limb += digit; });
+    static constexpr Drops<LIMBS> drops;
+    if (__builtin_expect(digits.top >= (level + 1) * DIGIT_BITS, 0))
+        clear_limbs(limbs, level, digits.level()), level = digits.level();
+    const HalfCell right = uint64(int64(level * DIGIT_BITS + 52) - digits.top) - read<HalfCell>(drops.bits[level % LIMBS]);
+    const HalfCell left = -right, mantissa = HalfCell{} + digits.mantissa, sign = HalfCell{} - uint64(negative);
+    const HalfCell moved = (mantissa >> (right & 63) & HalfCell(right >> 6 == 0)) | (mantissa << (left & 63) & HalfCell(left >> 6 == 0));
+    write(limbs, read<HalfCell>(limbs) + (((moved & DIGIT_MASK) ^ sign) - sign));
 }
 
 // Histories' totals, on their way to the cells. They wait here while the cells are fetched from memory.
@@ -32,8 +52,8 @@ struct Deposits {
             Cell& cell = static_cast<Cell*>(tally.cells)[waiting[i].cell];
             uint32 level = tally.copies ? cell.sum_level : LOCKED;
             while (level == LOCKED) level = __atomic_exchange_n(&cell.sum_level, LOCKED, __ATOMIC_ACQUIRE);
-            add_term(cell.sum, level, term.value, term.negative);
             add_term(cell.square, cell.square_level, term.square, false);
+            add_term(cell.sum, level, term.value, term.negative);
             __atomic_store_n(&cell.sum_level, level, __ATOMIC_RELEASE);
         }
         count = 0;
@@ -55,8 +75,14 @@ struct Tallies {
     };
     Log logs[Plan::TALLIES + 1];
     ScoreList lists[POOL];  // by the slot that a particle holds for life
+    double* own_sums[Plan::TALLIES + 1];  // in place of the lists, for a tally of few cells: a row for each slot
     Deposits deposits;
-    uint32* places;  // a hash table, for summing a list
+    struct Place {
+        uint64 key;  // the cell and the tally, inverted; 0 if it is free
+        double weight;
+    };
+    Place* places;  // a hash table, for summing a list. It is left empty.
+    uint32* taken;  // its places that are in use
     uint64 place_count;
     bool out_of_memory;
 
@@ -67,27 +93,34 @@ struct Tallies {
         return larger;
     }
 
-    // Leaves one entry for each cell, which sums that cell's weights in their order.
+    // Leaves one entry for each cell, which sums that cell's weights in their order. Only a collision branches.
     GS_CALLED void sum_by_cell(ScoreList& list) {
-        const int bits = 34 - __builtin_clz(list.size | 3);
+        const int bits = 34 - __builtin_clz(list.size | 255);
         const uint64 size = 1ull << bits;
         if (size > place_count) {
-            if (!grow(places, size)) return;
-            place_count = size;
+            if (!grow(places, size) || !grow(taken, size)) return;
+            __builtin_memset(places, 0, (place_count = size) * sizeof(Place));
         }
-        __builtin_memset(places, 0, size * sizeof(uint32));
+        Place* const table = places;
+        uint32* const order = taken;
         Entry* const entries = list.entries;
         uint32 kept = 0;
-        for (uint32 i = 0; i < list.size; ++i) {
-            const Entry entry = entries[i];
-            const uint64 key = read<uint64>(&entries[i]);
+        for (uint32 i = 0, count = list.size; i < count; ++i) {
+            const uint64 key = ~read<uint64>(&entries[i]);
             uint64 at = key * 0x9E3779B97F4A7C15ull >> (64 - bits);
-            while (places[at] && read<uint64>(&entries[places[at] - 1]) != key) at = (at + 1) & (size - 1);
-            if (places[at]) entries[places[at] - 1].weight += entry.weight;
-            else entries[kept] = entry, places[at] = ++kept;
+            while (__builtin_expect(lesser_of(table[at].key, table[at].key ^ key), 0)) at = (at + 1) & (size - 1);
+            order[kept] = at, kept += !table[at].key;
+            table[at] = {key, table[at].weight + entries[i].weight};
+        }
+        for (uint32 i = 0; i < kept; ++i) {
+            write(&entries[i], ~table[order[i]].key);
+            entries[i].weight = table[order[i]].weight;
+            table[order[i]] = {};
         }
         list.size = kept;
     }
+
+    static GS_FN uint64 lesser_of(uint64 a, uint64 b) { return a < b ? a : b; }
 
     GS_CALLED void make_room(ScoreList& list) {
         if (list.size) sum_by_cell(list);
@@ -106,8 +139,18 @@ struct Tallies {
         }
     }
 
+    static GS_FN int row_width(const TallyMemory& tally) { return (tally.size + LANES - 1) / LANES * LANES; }
+
     template <int TALLY> GS_CALLED void take(const TallyMemory* tallies, const Log& log, int count) {
         const TallyMemory tally = tallies[TALLY];
+        if (Plan::mode(TALLY) == SUMMED && tally.size <= FEW_CELLS) {
+            const int width = row_width(tally);
+            if (!own_sums[TALLY]) own_sums[TALLY] = static_cast<double*>(__builtin_calloc(POOL * width, sizeof(double)));
+            if ((out_of_memory |= !own_sums[TALLY])) return;
+            double* const sums = own_sums[TALLY];
+            for (int i = 0; i < count; ++i) sums[log.slot[i] * width + log.cell[i]] += log.weight[i];
+            return;
+        }
         for (int i = 0; i < count; ++i) {
             if constexpr (Plan::mode(TALLY) == COUNTED) {
                 uint64* const cell = static_cast<uint64*>(tally.cells) + log.cell[i];
@@ -123,7 +166,21 @@ struct Tallies {
         }
     }
 
+    GS_CALLED void deposit_row(const TallyMemory* tallies, uint32 tally, uint32 slot) {
+        const int width = row_width(tallies[tally]);
+        double* const row = own_sums[tally] + slot * width;
+        for (uint32 start = 0; start < width; start += LANES) {
+            for (uint32 left = ballot(f64::load(row + start) != 0.0); left; left &= left - 1) {
+                const uint32 cell = start + __builtin_ctz(left);
+                deposits.push(tallies, {cell, tally, row[cell]});
+            }
+            f64(0.0).store(row + start);
+        }
+    }
+
     GS_FN void end_history(const TallyMemory* tallies, uint32 slot) {
+        GS_UNROLL for (int i = 0; i < Plan::TALLIES; ++i)
+            if (Plan::mode(i) == SUMMED && own_sums[i]) deposit_row(tallies, i, slot);
         ScoreList& list = lists[slot];
         if (list.size > 1) sum_by_cell(list);
         for (uint32 i = 0; i < list.size; ++i) deposits.push(tallies, list.entries[i]);
@@ -132,7 +189,8 @@ struct Tallies {
 
     void release() {
         for (ScoreList& list : lists) __builtin_free(list.entries);
-        __builtin_free(places);
+        for (double* sums : own_sums) __builtin_free(sums);
+        __builtin_free(places), __builtin_free(taken);
     }
 };
 

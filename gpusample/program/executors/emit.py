@@ -3,7 +3,7 @@
 from collections.abc import Callable, Set
 from functools import partial
 
-from gpusample.program.executors.schedule import called_apart, first_blocks, step_order
+from gpusample.program.executors.schedule import called_apart, first_blocks, step_order, words_used
 from gpusample.program.ir.code import BOOL, F32, F64, I64, NARROW_TYPES, U32, U64, VOID, Code, Instruction
 
 OnFailure = Callable[[int, str, list[str], int], str]  # from a check's number, failed lanes, values and slot
@@ -90,8 +90,11 @@ def drawing(code: Code, blocks: list[int], steps: list[int]) -> list[str]:
     lines = []
     for number in steps:
         step = code.instructions[number]
-        target = f"blocks[{blocks.index(number)}]" if number in blocks else f"const {step.type} v{number}"
-        lines.append(f"{target} = {_expression(step, [f'v{operand}' for operand in step.operands], None, code)};")
+        value = _expression(step, [f"v{operand}" for operand in step.operands], None, code)
+        if number in blocks:
+            lines.append(f"blocks[{blocks.index(number)}] = first_words<{words_used(code, number)}>({value});")
+        else:
+            lines.append(f"const {step.type} v{number} = {value};")
     return lines
 
 

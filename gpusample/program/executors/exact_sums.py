@@ -14,7 +14,7 @@ Cells = NDArray[np.int64]  # a row of CELL_WORDS for each
 CELL_WORDS = 8
 MOST_TERMS = 1 << 39  # in one cell, so that no limb overflows
 _DIGIT_BITS, _EXPONENT_OFFSET = 24, 2223
-_PARTS = (slice(1, 5), slice(5, 8))  # the limbs of the sum, and of the squares
+_PARTS = (slice(0, 4), slice(4, 7))  # the limbs of the sum, and of the squares. The last word has their levels.
 _CHUNK = 1 << 16
 
 
@@ -25,7 +25,7 @@ def new_cells(count: int) -> Cells:
 
 
 def _levels(cells: Cells) -> NDArray[np.int32]:
-    return cells.view(np.int32)[:, :2]
+    return cells.view(np.int32)[:, -2:]
 
 
 def _positions(levels: NDArray[Any], limbs: int) -> NDArray[Any]:
@@ -53,7 +53,7 @@ def add_cells(cells: Cells, places: NDArray[Any], terms: Cells) -> None:
     own, terms = cells[touched], terms[order]
     levels = np.maximum(_levels(own), np.maximum.reduceat(_levels(terms), starts))
     own = _raised(own, levels)
-    own[:, 1:] += np.add.reduceat(_raised(terms, np.repeat(levels, counts, axis=0))[:, 1:], starts)
+    own[:, :-1] += np.add.reduceat(_raised(terms, np.repeat(levels, counts, axis=0))[:, :-1], starts)
     cells[touched] = own
 
 
@@ -80,7 +80,7 @@ def add_counts(cells: Cells, counts: NDArray[Any]) -> None:
     """Add so many terms of 1 to each cell."""
     for places in _in_chunks(np.flatnonzero(counts)):
         terms = np.repeat(as_cells(np.ones(1)), len(places), axis=0)
-        terms[:, 1:] *= counts[places, None].astype(np.int64)
+        terms[:, :-1] *= counts[places, None].astype(np.int64)
         add_cells(cells, places, terms)
 
 
@@ -90,7 +90,7 @@ def _in_chunks(places: NDArray[Any]) -> Iterator[NDArray[Any]]:
 
 def used(cells: Cells) -> NDArray[Any]:
     """The places of those that are not empty."""
-    return np.flatnonzero(cells[:, 0])
+    return np.flatnonzero(cells[:, -1])
 
 
 def merge_into(cells: Cells, others: Cells) -> None:
@@ -98,7 +98,7 @@ def merge_into(cells: Cells, others: Cells) -> None:
         own, more = cells[places], others[places]
         levels = np.maximum(_levels(own), _levels(more))
         own = _raised(own, levels)
-        own[:, 1:] += _raised(more, levels)[:, 1:]
+        own[:, :-1] += _raised(more, levels)[:, :-1]
         cells[places] = own
 
 

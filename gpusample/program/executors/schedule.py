@@ -1,7 +1,7 @@
 """Where and when compiled code takes its steps. No choice made here changes a result."""
 
 from gpusample.program.flow.graph import cost
-from gpusample.program.ir.code import CLOSES, OPENS, VOID, Code, Instruction
+from gpusample.program.ir.code import CLOSES, OPENS, U64, VOID, Code, Instruction
 from gpusample.program.ir.operators import ELEMENTARY, SPECIAL
 
 _COSTLY = ELEMENTARY | {*SPECIAL, "log_positive", "circle"}
@@ -33,6 +33,12 @@ def first_blocks(code: Code) -> tuple[list[int], list[int]]:
             needs[number] = {number}.union(*(needs[operand] for operand in step.operands))
     operands = (operand for block in blocks for operand in code.instructions[block].operands)
     return blocks, sorted(set(blocks).union(*(needs[operand] for operand in operands)))
+
+
+def words_used(code: Code, block: int) -> int:
+    """How many of a Philox block's four words are read, counting from the first."""
+    uses = [step for step in code.instructions if block in step.operands]
+    return max((step.detail + 1 + (step.type == U64) if step.op == "word" else 4 for step in uses), default=0)
 
 
 def step_order(code: Code) -> list[int]:

@@ -55,8 +55,8 @@ class Partition:
                 members.update(target for target in block.targets if target not in self.heads)
         return sorted(members, key=lambda block: block.number)
 
-    def _is_costly(self, block: Block) -> bool:
-        return sum(self._costs[member] for member in self.segment(block)) > _COSTLY
+    def _is_costly(self, block: Block, limit: int = _COSTLY) -> bool:
+        return sum(self._costs[member] for member in self.segment(block)) > limit
 
     def _is_main_side(self, block: Block, other: Block) -> bool:
         """Whether most particles probably take this side of a branch, or else stop at once."""
@@ -76,8 +76,10 @@ class Partition:
                 leaves_loop = self._loop[block] < self._loop[parent]
                 others = [side for side in parent.targets if side is not block] if block in parent.targets else []
                 aside = bool(others) and not self._is_main_side(block, others[0])
-                if (aside and self._own_cost[block] > _COSTLY) or (
-                    (leaves_loop or len(segments[block]) > 1) and self._is_costly(block)
+                if (
+                    (aside and self._own_cost[block] > _COSTLY)
+                    or (leaves_loop and self._is_costly(block, _COSTLY // 2))  # few lanes leave at each turn
+                    or (len(segments[block]) > 1 and self._is_costly(block))
                 ):
                     self.heads.add(block)
                 if block in self.heads or (parent in self.likely and not aside and not leaves_loop):

@@ -96,8 +96,9 @@ class Arrays(Paths):
     def in_range(self, index: Value, length: int, what: str, wraps: bool = True) -> Expr:
         """An index from 0 to length - 1. If it `wraps`, a negative one counts from the end."""
         asked, size = self.convert(self.whole_number(index), I64), self.graph.constant(length, I64)
-        place = where(asked < 0, asked + size, asked) if wraps else asked
-        inside = (place >= 0) & (place < size)
+        # Without a sign, a negative number is larger than any length.
+        place = lesser(asked.astype(U64), (asked + size).astype(U64)) if wraps else asked.astype(U64)
+        inside, place = place < size.astype(U64), place.astype(I64)
         self.check(inside, f"The index {{}} is out of range for {what} of length {{}}. Test it first.", asked, size)
         return where(inside, place, 0) if self.freezes_arrays else place
 

@@ -11,6 +11,7 @@ from gpusample.common.errors import (
 from gpusample.common.version import __version__ as __version__
 from gpusample.distributions.composed.biased import Biased as Biased
 from gpusample.distributions.composed.conditional import Conditional as Conditional
+from gpusample.distributions.composed.joint import Joint as Joint
 from gpusample.distributions.composed.mixture import Mixture as Mixture
 from gpusample.distributions.core.distribution import Distribution as Distribution
 from gpusample.distributions.custom.categorical import Categorical as Categorical
@@ -68,6 +69,7 @@ from gpusample.files.laws import from_file as from_file
 from gpusample.histories.bank import Bank as Bank
 from gpusample.histories.from_sampler import from_sampler as from_sampler
 from gpusample.histories.tally import Tally as Tally
+from gpusample.integration.adapted import adapt as adapt
 from gpusample.interop.openmc_laws import from_openmc as from_openmc
 from gpusample.interop.scipy_laws import from_scipy as from_scipy
 from gpusample.sampling.checking import Report as Report, check as check

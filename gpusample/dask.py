@@ -5,7 +5,7 @@ how often it is run. With backend="auto" a worker uses its GPU if it has one.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpusample.backends import selection
+from gpusample.backends.call import Call
 from gpusample.backends.simulation import Outcome, Simulation
 from gpusample.common.arrays import Floats, Shape, as_shape, asnumpy, whole_number
 from gpusample.common.errors import HistoryError
@@ -23,12 +24,13 @@ from gpusample.estimation.terms import as_integrand
 from gpusample.histories.compiled import CompiledHistory, Particles, require_function
 from gpusample.program.executors.exact_sums import add_cells, new_cells, used
 from gpusample.program.functions.function import FunctionLike
-from gpusample.program.ir.code import DTYPES, I64
+from gpusample.program.ir.code import DTYPES, I64, Program
 from gpusample.program.primitives.sampler import real_type
-from gpusample.sampling.engine import require_fit, require_size
-from gpusample.sampling.estimators import single_law, term_count
+from gpusample.sampling.engine import is_sobol, require_fit, require_size
+from gpusample.sampling.estimators import Integrands, single_law, term_count
 from gpusample.sampling.generator import Generator
 from gpusample.sampling.seeding import resolve_seed
+from gpusample.sampling.sobol import Runner, replicate_moments
 from gpusample.sampling.streams import Streams
 
 try:
@@ -111,14 +113,58 @@ def _average(
     return first.merge(*others)  # type: ignore[no-any-return]
 
 
-def expect(f: FunctionLike, dist: Distribution, n: int, **options: Any) -> Estimate:
-    """`Generator(seed).expect` up to rounding, computed now in shards. The options are those of `histogram`."""
-    return check_error_bar(_average(f, dist, n, weighted=False, **options))
+class _Sharding(Generator):
+    """It trains here, and sends the Sobol points of each estimate to the cluster."""
+
+    def _runner(self, advance: Callable[[int], None]) -> Runner:
+        def run(calls: Iterator[Call], bits: int) -> Any:
+            first, *others = calls
+            program, task = dask.delayed(first.program, traverse=False), dask.delayed(_replicate_moments)
+            backend = self._requested["backend"]
+            return dask.compute(*(task(program, call[1:], bits, backend) for call in (first, *others)))
+
+        return run
 
 
-def integrate(f: FunctionLike, dist: Distribution, n: int, **options: Any) -> Estimate:
-    """`Generator(seed).integrate` up to rounding, computed now in shards. The options are those of `histogram`."""
-    return check_error_bar(_average(f, dist, n, weighted=True, **options))
+def _replicate_moments(program: Program, rest: tuple[Any, ...], bits: int, backend: str) -> Floats:
+    return replicate_moments(selection.select(backend, 1), Call(program, *rest), bits)
+
+
+def _with_sobol(method: Any, *arguments: Any, seed: Any = None, backend: str = "auto", **options: Any) -> Any:
+    options.pop("chunks", None)  # a shard is a fixed share of the replicates, which keeps the result identical
+    return method(_Sharding(seed, backend=backend), *arguments, **options)
+
+
+def _each(f: Integrands, dist: Distribution, n: int, weighted: bool, options: dict[str, Any]) -> Any:
+    options = options | {"seed": resolve_seed(options.get("seed"))}
+    if not isinstance(f, str) and isinstance(f, Sequence):
+        return [_each(one, dist, n, weighted, options) for one in f]
+    return check_error_bar(_average(f, dist, n, weighted=weighted, **options))
+
+
+def expect(f: Integrands, dist: Distribution, n: int, *, sequence: str = "random", **options: Any) -> Any:
+    """`Generator(seed).expect` up to rounding, computed now in shards. The other options are those of `histogram`."""
+    if is_sobol(sequence):
+        return _with_sobol(Generator.expect, f, dist, n, sequence=sequence, **options)
+    return _each(f, dist, n, False, options)
+
+
+def integrate(
+    f: Integrands,
+    dist: Any = None,
+    n: int | None = None,
+    rtol: float | None = None,
+    *,
+    sequence: str | None = None,
+    **options: Any,
+) -> Any:
+    """`Generator(seed).integrate` up to rounding, computed now in shards. The other options are those of `histogram`.
+
+    Over a domain, the training is done here, and only the estimate itself on the cluster.
+    """
+    if isinstance(dist, Distribution) and n is not None and rtol is None and not is_sobol(sequence or "random"):
+        return _each(f, dist, n, True, options)
+    return _with_sobol(Generator.integrate, f, dist, n, rtol, sequence=sequence, **options)
 
 
 def _count(rng: Generator, law: Distribution, n: int, bins: Any, range: Any, dtype: Any) -> Any:

@@ -34,6 +34,9 @@ template <int WIDTH, int GROUP, class T> GS_FN Lanes<T> look_up_own(const T* fir
     return look_up<WIDTH>(first, at.element(slot));
 }
 
+GS_FN u32 same(Mask, u32 row) { return row; }
+GS_FN uint32 first_lane(u32 x) { return x; }
+
 template <class Row> GS_FN Mask look_up_flag(const uint8* flags, Row row) { return flags[row] != 0; }
 
 template <class T, class S, class Row> GS_FN Lanes<T> look_up_widened(const S* array, Row row) {
@@ -42,6 +45,13 @@ template <class T, class S, class Row> GS_FN Lanes<T> look_up_widened(const S* a
 }
 
 #else
+
+// In every lane, the row that the active ones have in common.
+GS_FN u32 same(const Mask& active, const u32& row) {
+    const uint32 lanes = ballot(active);
+    return lanes ? Spilled<uint32>(row).lane[__builtin_ctz(lanes)] : 0u;
+}
+GS_FN uint32 first_lane(const u32& x) { return x.part[0][0]; }
 
 // Scalar loads: on AMD, and on Intel since the Downfall fix, they beat the gather instructions.
 template <int WIDTH, class T, class S, class Row, int... I>

@@ -75,6 +75,13 @@ def _mahalanobis(x):
     return np.einsum("ni,ij,nj->n", offsets, np.linalg.inv(COVARIANCE), offsets)
 
 
+def _rosenblatt_of_the_map(points):
+    """The sum, modulo 1, of the CDF of x and of that of y given x."""
+    x, y = points.T.astype(float)
+    rows = [np.interp(y, [0, 2, 3, 7], reached) for reached in ([0, 1 / 3, 1 / 3, 1], [0, 0.6, 0.8, 1])]
+    return (np.interp(x, [0, 1, 3], [0, 3 / 8, 1]) + np.where(x < 1, *rows)) % 1
+
+
 CASES = {
     "uniform": Case(lambda: gs.Uniform(-2, 3.5), stats.uniform(-2, 5.5)),
     "exponential": Case(lambda: gs.Exponential(2.5), stats.expon(scale=2.5)),
@@ -187,6 +194,17 @@ CASES = {
     "sphere": Case(lambda: gs.Sphere(2, (1, 0, 0)), stats.beta(2, 2, -2, 4), lambda x: (x - [1, 0, 0]) @ AXIS),
     "rejection-2d": Case(
         lambda: gs.Rejection("x*x + y*y < 1", [(-1, 1), (-1, 1)], 1), FLAT, lambda x: (x**2).sum(axis=1)
+    ),
+    "map": Case(
+        lambda: gs.Histogram([[0, 1, 3], [0, 2, 3, 7]], mass=[[1, 0, 2], [3, 1, 1]]), FLAT, _rosenblatt_of_the_map
+    ),
+    "joint": Case(
+        lambda: gs.Joint([gs.Gamma(2.5), gs.Box([0], [1]), gs.Gamma(1.5)]),
+        stats.gamma(5),
+        lambda x: x[:, 0] - np.log(x[:, 1].astype(float)) + x[:, 2],
+    ),
+    "from-pdf-2d": Case(
+        lambda: gs.from_pdf("(x + y) * (x + y < 1)", [(0, 1), (0, 1)]), stats.beta(3, 1), lambda x: x.sum(axis=1)
     ),
     "dirichlet": Case(
         lambda: gs.Dirichlet([0.5, 2, 3]), stats.beta(0.5, 3), lambda x: x[:, 0] / (1 - x[:, 1].astype(float))

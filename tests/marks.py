@@ -1,7 +1,7 @@
 """Which tests wait for `make test-all`. Most of a run's time is building kernels, so the default run builds few.
 
 It leaves out a kernel whose program the interpreter has run, and whose operations other kernels have shown to
-compile to the same result.
+compile to the same result. It also leaves out the slowest cases of tests that have quicker ones.
 """
 
 import pytest

@@ -9,8 +9,9 @@ import numpy as np
 import pytest
 
 import gpusample as gs
+from gpusample.sampling import sobol
 from tests.laws import law_of
-from tests.marks import exhaustive
+from tests.marks import exhaustive, exhaustive_if_compiled
 from tests.support import assert_same_bits
 
 
@@ -28,6 +29,7 @@ def test_any_chunking_gives_the_single_machine_result(name, size, chunks, gsd, f
     assert_same_bits(lazy.compute(), gs.Generator(3, backend=fast).sample(law_of(name), size, dtype="float32"))
 
 
+@exhaustive_if_compiled
 def test_dask_splits_array_parameters_and_uses_the_gpu(gsd, rng):
     law = gs.Normal(np.arange(6.0)[:, None], np.arange(1.0, 8))
     lazy = gsd.sample(law, (6, 7), seed=1, chunks=(4, 3), backend=rng.backend)
@@ -75,6 +77,7 @@ def test_a_worker_that_dies_changes_nothing(gsd, fast):
     assert_same_bits(result, gs.Generator(3, backend=fast).sample(law_of("from-pdf"), 200_000))
 
 
+@exhaustive
 def test_histories_in_shards_equal_a_single_run(gsd, fast):
     def f(random, weights, tally, bank):
         while random.random() < 0.7:
@@ -94,3 +97,13 @@ def test_histories_in_shards_equal_a_single_run(gsd, fast):
     weights[700] = 0
     with pytest.raises(gs.HistoryError, match="id 4900"):
         run(on_cluster, np.arange(1000) * 7)
+
+
+def test_adaptive_and_sobol_estimates_in_shards_equal_a_single_run(monkeypatch, gsd):
+    monkeypatch.setattr(sobol, "_LAUNCH", 1 << 14)
+    rng, options = gs.Generator(3, backend="numpy"), {"seed": 3, "backend": "numpy"}
+    problem = (["exp(-9*x*y)", "x"], [(0, 1), (0, 2)], 2**16)
+    assert gsd.integrate(*problem, **options) == rng.integrate(*problem)
+    rng.position = 0
+    average = ("x", gs.Gamma(2), 2**16)
+    assert gsd.expect(*average, sequence="sobol", **options) == rng.expect(*average, sequence="sobol")

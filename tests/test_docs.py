@@ -7,6 +7,7 @@ import pytest
 
 import gpusample as gs
 from gpusample.cli.main import main
+from tests.marks import exhaustive_where
 from tests.support import ROOT, run_as_a_cell
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -14,6 +15,7 @@ BLOCK = re.compile(r"^```(\w*)\n(.*?)^```", re.M | re.S)
 every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 
+@exhaustive_where(lambda case: case["page"].name not in ("README.md", "files.md"))
 @every_page
 def test_code_blocks_run(page, tmp_path, monkeypatch, fast, need):
     """A page's blocks run in order, in one folder. Commands that install or test are only checked to exist."""

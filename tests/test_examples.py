@@ -14,7 +14,7 @@ from scipy import stats
 
 import gpusample as gs
 from examples import criticality, slab, slab_events, tissue
-from tests.marks import exhaustive
+from tests.marks import exhaustive, exhaustive_where
 from tests.support import LEVEL, ROOT, SIZES, assert_mean
 
 SLAB, HALF_SPACE = {"albedo": 0.9, "thickness": 2, "g": 0.75}, {"albedo": 0.9, "thickness": math.inf, "g": 0}
@@ -31,6 +31,7 @@ def test_the_published_slab_and_half_space(fast):
     assert_near(slab_events.fractions(rng, n, **HALF_SPACE)[0], 0.41494748, n)
 
 
+@exhaustive
 def test_tallies_do_not_depend_on_batches_order_backend_or_style(need, cupy):
     from examples import slab_histories
 
@@ -56,6 +57,7 @@ def test_one_particle_replayed_alone_repeats_its_history(fast):
     assert len(alone) > 5
 
 
+@exhaustive
 def test_the_bare_plutonium_slab_is_critical(fast):
     yields = np.array(list(criticality.generations(gs.Generator(1, backend=fast), SIZES[fast] // 16, 40)))[8:]
     assert_mean(yields, 1)
@@ -81,6 +83,7 @@ def model():
     return pytest.importorskip("examples.phantom").make_phantom(16)
 
 
+@exhaustive_where(lambda case: case["dtype"] == "float32")
 def test_the_phantom_follows_beer_lambert_and_an_independent_numba_version(fast, model, dtype):
     from bench import numba_peers
     from examples import phantom

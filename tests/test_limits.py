@@ -13,6 +13,7 @@ from gpusample.backends import cpu_backend
 from gpusample.backends.call import Call
 from gpusample.program.ir.code import F64
 from gpusample.program.primitives.sampler import trace
+from tests.marks import exhaustive
 from tests.support import posix, run_python
 
 
@@ -53,6 +54,7 @@ def test_a_stopped_kernel_ends_without_finishing_its_range(need):
     assert np.isnan(out[-1])
 
 
+@exhaustive
 @pytest.mark.skipif(not os.path.exists("/proc/self/statm"), reason="it reads its size from Linux's /proc")
 def test_absurd_input_is_refused_within_a_cap_on_memory():
     result = run_python("-c", "from bench import limits; limits.show_refusals()", timeout=120)

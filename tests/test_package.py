@@ -22,7 +22,7 @@ def test_every_public_name_has_a_docstring():
         item
         for kind in (gs.Generator, gs.Streams, gs.Estimate)
         for name, item in inspect.getmembers(kind)
-        if name[0] != "_"
+        if name[0] != "_" and name not in getattr(kind, "__dataclass_fields__", ())
     ]
     assert [item for item in items if not (inspect.getdoc(item) or "").strip()] == []
 

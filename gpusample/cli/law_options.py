@@ -3,18 +3,18 @@
 import argparse
 import difflib
 import inspect
-import math
 import re
 from typing import Any
+
+import numpy as np
 
 from gpusample.cli.options import UsageError, count, number
 from gpusample.common.catalogue import PUBLIC, find
 from gpusample.distributions.core.distribution import Distribution
 from gpusample.distributions.custom.from_pdf import from_pdf
-from gpusample.distributions.standard.uniform import Uniform
 from gpusample.files.laws import EDGES, KINDS, VALUES, from_file
 
-_NOT_FROM_TEXT = ("Distribution", "Biased", "Mixture", "Rotated", "Categorical", "MultivariateNormal")
+_NOT_FROM_TEXT = ("Distribution", "Biased", "Joint", "Mixture", "Rotated", "Categorical", "MultivariateNormal")
 LAWS: dict[str, Any] = {
     re.sub(r"(?<=[a-z])(?=[A-Z])", "-", name).lower(): kind
     for name, kind in ((name, find(name)) for name in sorted(PUBLIC))
@@ -51,13 +51,15 @@ def add_law(parser: argparse.ArgumentParser) -> None:
         metavar="LAW",
         help=f"a name and its parameters, as in `watt a=0.988 b=2.249`: {', '.join(LAWS)}",
     )
-    law.add_argument("--pdf", metavar="FORMULA", help="a density in x, not necessarily normalised")
+    law.add_argument("--pdf", metavar="FORMULA", help="a density in x, or in x, y, z; not necessarily normalised")
+    law.add_argument("--log", action="store_true", help="the formula is the logarithm of the density")
     law.add_argument(
         "--domain",
         nargs=2,
         type=number,
+        action="append",
         metavar=("A", "B"),
-        help="the formula's range, or a range to cut any law to; may be -inf and inf",
+        help="the formula's range, or a range to cut any law to; may be -inf and inf. Repeat it for each variable",
     )
     law.add_argument(
         "--points", nargs="+", type=number, default=(), metavar="X", help="where the formula has narrow peaks"
@@ -115,27 +117,39 @@ def _named_law(name: str, words: list[str]) -> Distribution:
     return law
 
 
-def law_from(arguments: argparse.Namespace, flat_by_default: bool = False) -> Distribution:
-    """The law that the options describe."""
-    table_options = {name: value for name in _TABLE_OPTIONS if (value := getattr(arguments, name)) is not None}
-    sources = [bool(arguments.law), arguments.pdf is not None, arguments.table is not None]
-    if flat_by_default and not any(sources) and arguments.domain:
-        if not all(map(math.isfinite, arguments.domain)):
-            raise UsageError("An infinite --domain needs a law to sample from, such as `exponential` or `cauchy`.")
-        return Uniform(*arguments.domain)
-    if sum(sources) != 1:
-        raise UsageError("Give one law: a name such as `normal`, or --pdf FORMULA --domain A B, or --table FILE.")
-    if table_options and arguments.table is None:
-        raise UsageError(f"--{next(iter(table_options))} describes a file, but there is no --table.")
+def names_a_law(arguments: argparse.Namespace) -> bool:
+    return bool(arguments.law) or arguments.pdf is not None or arguments.table is not None
+
+
+def require_owners(arguments: argparse.Namespace) -> None:
+    """Raise for an option whose --table or --pdf is missing."""
+    for name in _TABLE_OPTIONS:
+        if getattr(arguments, name) is not None and arguments.table is None:
+            raise UsageError(f"--{name} describes a file, but there is no --table.")
     if arguments.points and arguments.pdf is None:
         raise UsageError("--points marks a formula's peaks, but there is no --pdf.")
+    if arguments.log and arguments.pdf is None:
+        raise UsageError("--log describes a formula, but there is no --pdf.")
+
+
+def law_from(arguments: argparse.Namespace) -> Distribution:
+    """The law that the options describe."""
+    if bool(arguments.law) + (arguments.pdf is not None) + (arguments.table is not None) != 1:
+        raise UsageError("Give one law: a name such as `normal`, or --pdf FORMULA --domain A B, or --table FILE.")
+    require_owners(arguments)
+    sides = arguments.domain or []
     if arguments.pdf is not None:
-        if arguments.domain is None:
+        if not sides:
             raise UsageError("--pdf needs --domain A B, such as --domain 0 inf.")
-        return from_pdf(arguments.pdf, arguments.domain, arguments.points)
-    law = (
-        _named_law(arguments.law[0], arguments.law[1:])
-        if arguments.law
-        else from_file(arguments.table, **table_options)
-    )
-    return law.truncate(*arguments.domain) if arguments.domain else law
+        if len(arguments.points) % len(sides):
+            raise UsageError(f"--points needs {len(sides)} coordinates for each point.")
+        points = np.reshape(arguments.points, (-1, len(sides)))
+        return from_pdf(arguments.pdf, sides, points, log=arguments.log)  # type: ignore[no-any-return]
+    if len(sides) > 1:
+        raise UsageError("Several --domain pairs go with a formula. A name or a table can be cut by one only.")
+    if arguments.law:
+        law = _named_law(arguments.law[0], arguments.law[1:])
+    else:
+        given = {name: value for name in _TABLE_OPTIONS if (value := getattr(arguments, name)) is not None}
+        law = from_file(arguments.table, **given)
+    return law.truncate(*sides[0]) if sides else law

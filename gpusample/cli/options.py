@@ -4,6 +4,7 @@ import argparse
 import decimal
 import re
 import secrets
+import sys
 from typing import Any, NoReturn
 
 from gpusample.backends.selection import NAMES
@@ -25,6 +26,15 @@ class Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         raise UsageError(f"{message}. See `{self.prog} --help`.")
 
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
+        """`--domain A B C D` is read as `--domain A B --domain C D`."""
+        words = list(sys.argv[1:] if args is None else args)
+        for place, word in enumerate(words):
+            following = words[place + 3 : place + 5]
+            if word == "--domain" and len(following) == 2 and all(map(_is_number, following)):
+                words.insert(place + 3, word)
+        return super().parse_known_args(words, namespace)
+
     def _parse_optional(self, arg_string: str) -> Any:
         is_option = arg_string.startswith("--") or re.match(r"-h\Z|-n(\Z|[=0-9])|-o", arg_string)
         return super()._parse_optional(arg_string) if is_option else None
@@ -37,6 +47,14 @@ def number(text: str) -> float:
         return float(compute(expression, []))
     except ValueError:
         raise argparse.ArgumentTypeError(f"{text!r:.60} is not a number") from None
+
+
+def _is_number(text: str) -> bool:
+    try:
+        number(text)
+    except argparse.ArgumentTypeError:
+        return False
+    return True
 
 
 def count(text: str) -> int:

@@ -1,5 +1,6 @@
 """Pictures for `--plot`. They need the `plot` extra."""
 
+import contextlib
 import textwrap
 from collections.abc import Sequence
 from pathlib import Path
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 
 from gpusample.benchmark.suite import Curve
 from gpusample.cli.terminal import display_edges
+from gpusample.common.errors import UnsupportedError
 from gpusample.distributions.core.distribution import Distribution
 from gpusample.files.output import replacing
 
@@ -65,6 +67,25 @@ def draw_samples(figure: Any, law: Distribution, values: NDArray[Any], title: st
     shown, limits = values[: _LAG_POINTS + 1], (edges[0], edges[-1])
     axes["lag"].plot(shown[:-1], shown[1:], ".", color="#3182bd", markersize=2.5, alpha=0.5)
     axes["lag"].set(xlabel="x[j]", ylabel="x[j+1]", xlim=limits, ylim=limits, title="each sample against the next")
+
+
+def draw_plane(figure: Any, law: Distribution, points: NDArray[Any], title: str) -> None:
+    """The histogram of samples of two variables, beside their density on the same scale."""
+    edges = [display_edges(values, 100) - 0.5 * law.integer for values in points.T]
+    areas = np.outer(*map(np.diff, edges))
+    panels = {f"{len(points):,} samples": np.histogram2d(points[:, 0], points[:, 1], edges)[0] / len(points) / areas}
+    if law.continuous:
+        centres = np.meshgrid(*((own[1:] + own[:-1]) / 2 for own in edges), indexing="ij")
+        with contextlib.suppress(UnsupportedError):
+            panels["density"] = law.pdf(np.stack(centres, axis=-1))
+    all_axes = figure.subplots(1, len(panels), sharex=True, sharey=True, squeeze=False)[0]
+    top = next(iter(panels.values())).max()
+    for axes, (name, heights) in zip(all_axes, panels.items(), strict=True):
+        image = axes.pcolormesh(*edges, heights.T, vmin=0, vmax=top, cmap="Blues")
+        axes.set(title=name, xlabel="x")
+    all_axes[0].set_ylabel("y")
+    figure.colorbar(image, ax=all_axes, label="probability per unit area")
+    figure.suptitle(textwrap.fill(title, 120, max_lines=2), fontsize="medium", parse_math=False)
 
 
 def draw_throughput(figure: Any, curves: Sequence[Curve], title: str) -> None:

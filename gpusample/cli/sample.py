@@ -3,6 +3,7 @@
 examples:
   gpusample sample watt a=0.988 b=2.249 -n 1e8 --seed 1 -o energies.npy
   gpusample sample --pdf "exp(-x**2/2)" --domain -inf inf --plot fit.png
+  gpusample sample --pdf "exp(-20*(y - x*x)**2 - x*x)" --domain -2 2 --domain -1 4 --plot plane.png
   gpusample sample --table solar.csv --x wavelength --y global -n 10 -o -
 """
 
@@ -35,8 +36,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     law, n = law_options.law_from(arguments), require_size(arguments.n)
     figure = arguments.plot and plots.new_figure(arguments.plot)
-    if figure and (law.event_shape or not n):
-        raise options.UsageError("--plot needs at least one sample, of a law of one variable.")
+    if figure and (law.event_shape not in ((), (2,)) or not n):
+        raise options.UsageError("--plot needs at least one sample, of a law of one variable or two.")
     rng = options.generator_from(arguments)
     rng.sample(law, min(n, 1), dtype=arguments.dtype)  # builds the kernel before the clock starts
     rng.position = 0
@@ -84,6 +85,8 @@ def run(arguments: argparse.Namespace) -> int:
         if first is not None and not law.event_shape and n >= 100:
             terminal.print_histogram(first, report)
     if figure and first is not None:
-        plots.draw_samples(figure, law, first, os.path.basename(arguments.table or "") or repr(law))
+        (plots.draw_plane if law.event_shape else plots.draw_samples)(
+            figure, law, first, os.path.basename(arguments.table or "") or repr(law)
+        )
         plots.save(figure, arguments.plot)
     return 0

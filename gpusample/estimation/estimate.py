@@ -4,6 +4,7 @@ import math
 import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -16,7 +17,7 @@ _FEW_TERMS = 30
 
 @dataclass(frozen=True)
 class Estimate(Stored):
-    """An average of `n` terms. Estimates from separate shards of one run combine with `merge`."""
+    """A result from `n` evaluations. Estimates from separate shards of one run combine with `merge`."""
 
     n: int
     value: float
@@ -25,33 +26,56 @@ class Estimate(Stored):
     least: float
     most: float
     normaliser_error: float = 0.0  # relative; it is common to all terms, so more of them do not reduce it
+    replicate_error: float | None = None  # with Sobol points, whose terms are not independent
+    training: int = 0  # evaluations that served only to choose the method
+    method: str = "random"
+
+    @property
+    def terms(self) -> int:
+        """How many terms were averaged."""
+        return self.n - self.training
 
     @property
     def variance(self) -> float:
         """The terms' sample variance."""
-        return self.sum_squared_deviations / (self.n - 1) if self.n > 1 else math.nan
+        return self.sum_squared_deviations / (self.terms - 1) if self.terms > 1 else math.nan
 
     @property
     def stderr(self) -> float:
         """The standard error of `value`, with that of an estimated normaliser."""
-        return math.hypot(math.sqrt(self.variance / self.n), self.normaliser_error * self.value)
+        return math.hypot(self._own_error(), self.normaliser_error * self.value)
+
+    def _own_error(self) -> float:
+        return math.sqrt(self.variance / self.terms) if self.replicate_error is None else self.replicate_error
 
     @property
     def ess(self) -> float:
         """The effective sample size, (sum |w|)^2 / sum w^2. Far below n, a few terms carry the result."""
-        size = self.sum_absolute / self.n
-        return self.n / (self.sum_squared_deviations / self.n / size / size + (self.value / size) ** 2) if size else 0.0
+        n, size = self.terms, self.sum_absolute / self.terms
+        return n / (self.sum_squared_deviations / n / size / size + (self.value / size) ** 2) if size else 0.0
+
+    @property
+    def rests_on_few_terms(self) -> bool:
+        """Whether `ess` is so small that the error cannot be trusted."""
+        return self.ess < min(_FEW_TERMS, self.terms / 10)
 
     def merge(self, *others: "Estimate") -> "Estimate":
         """The estimate from the terms of all of these together."""
         parts = (self, *others)
+        whole = combine(part.row() for part in parts)
+        error = math.hypot(*(part._own_error() * (part.terms / whole.n) for part in parts))
         return replace(
-            combine(part.row() for part in parts), normaliser_error=max(part.normaliser_error for part in parts)
+            whole,
+            n=sum(part.n for part in parts),
+            normaliser_error=max(part.normaliser_error for part in parts),
+            replicate_error=None if all(part.replicate_error is None for part in parts) else error,
+            training=sum(part.training for part in parts),
+            method=", ".join(dict.fromkeys(part.method for part in parts)),
         )
 
     def row(self) -> tuple[float, ...]:
         """The fields, as a backend reports them."""
-        return self.n, self.value, self.sum_squared_deviations, self.sum_absolute, self.least, self.most
+        return self.terms, self.value, self.sum_squared_deviations, self.sum_absolute, self.least, self.most
 
     def __repr__(self) -> str:
         return f"Estimate(value={self.value!r}, stderr={self.stderr:.3g}, n={self.n})"
@@ -64,7 +88,23 @@ def combine(rows: Floats | Iterable[tuple[float, ...]]) -> Estimate:
     with np.errstate(all="ignore"):
         mean = means[0] + np.sum(counts * (means - means[0])) / counts.sum()
         square = squares.sum() + np.sum(counts * (means - mean) ** 2)
-        return Estimate(int(counts.sum()), *map(float, (mean, max(square, 0), sizes.sum(), least.min(), most.max())))
+        fields: list[Any] = [float(x) for x in (mean, max(square, 0), sizes.sum(), least.min(), most.max())]
+        return Estimate(int(counts.sum()), *fields)
+
+
+def error_of_replicates(means: Floats) -> float:
+    """The standard error of their mean, widened so that 1.96 of it make Student's 95% interval.
+
+    It is never below the rounding of the sums.
+    """
+    if len(means) < 2:
+        return math.nan
+    from scipy.special import stdtrit
+
+    widening = stdtrit(len(means) - 1, 0.975) / 1.959964
+    with np.errstate(all="ignore"):
+        spread = np.std(means - means[0], ddof=1) / math.sqrt(len(means))
+    return math.hypot(widening * spread, 4e-16 * means[0]) if spread else 0.0
 
 
 def check_error_bar(estimate: Estimate) -> Estimate:
@@ -81,11 +121,10 @@ def check_error_bar(estimate: Estimate) -> Estimate:
         raise SamplingError(
             f"The largest term is {largest:.3g}, and its square is beyond float64. Rescale the function."
         )
-    elif estimate.ess < min(_FEW_TERMS, estimate.n / 10):
+    elif estimate.rests_on_few_terms:
         warnings.warn(
-            f"This estimate rests on about {estimate.ess:.0f} of its {estimate.n} terms, so it and its error may be "
-            "far too "
-            "small. Sample from a distribution that is more like the function, or take more samples.",
+            f"This estimate rests on about {estimate.ess:.0f} of its {estimate.terms} terms, so it and its error may "
+            "be far too small. Sample from a distribution that is more like the function, or take more samples.",
             RuntimeWarning,
             stacklevel=4,
         )

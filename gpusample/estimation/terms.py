@@ -1,19 +1,20 @@
-"""The program that gives one term of an average or of an integral."""
+"""What gives one term of an average or of an integral."""
 
 import math
 
 from gpusample.common.catalogue import find
 from gpusample.distributions.core.distribution import Distribution
 from gpusample.distributions.core.hooks import integral_error_of, lacks
+from gpusample.distributions.core.inversion import inverted_sample
 from gpusample.distributions.core.mass import density_at_sample
 from gpusample.distributions.core.tracing import has_log_density
 from gpusample.program.functions.expression import compute, divided_by_exp
 from gpusample.program.functions.function import Function, FunctionLike
-from gpusample.program.ir.code import F64, Program
+from gpusample.program.ir.code import F64
 from gpusample.program.ir.maths import Value, is_finite, where
 from gpusample.program.ir.tape import Expr
 from gpusample.program.primitives.draws import Draws
-from gpusample.program.primitives.sampler import pilot_samples, trace
+from gpusample.program.primitives.sampler import Draw, pilot_samples
 
 
 def as_integrand(f: FunctionLike | Function, law: Distribution) -> Function:
@@ -22,7 +23,7 @@ def as_integrand(f: FunctionLike | Function, law: Distribution) -> Function:
     )
 
 
-def term_program(f: Function, law: Distribution, real: str, weighted: bool) -> Program:
+def term_draw(f: Function, law: Distribution, real: str, weighted: bool) -> Draw:
     if weighted and not law.discrete and not law.continuous:
         raise lacks(
             law, "one density to divide by, as it has point masses and a continuum", "Integrate over each part."
@@ -39,7 +40,8 @@ def term_program(f: Function, law: Distribution, real: str, weighted: bool) -> P
 
     def draw(random: Draws) -> list[Expr]:
         # Rounded to float32, a point mass would have no probability.
-        point = law.sample_from(random, F64 if weighted and law.discrete else None)
+        type = F64 if weighted and law.discrete else real
+        point = inverted_sample(law, random, type) if random.inverts else law.sample_from(random, type)
         # Where f and the density are both exponentials, one exp of the difference gives their quotient.
         simplifies = weighted and f.expression and has_log_density(law)
         quotient = divided_by_exp(f.expression, len(point)) if simplifies and f.expression else None
@@ -50,7 +52,7 @@ def term_program(f: Function, law: Distribution, real: str, weighted: bool) -> P
             term.set(plain(random, point))
         return [term.get()]
 
-    return trace(draw, real)
+    return draw
 
 
 def normaliser_error(law: Distribution, weighted: bool) -> float:

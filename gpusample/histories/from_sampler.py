@@ -10,6 +10,7 @@ from gpusample.common.catalogue import find
 from gpusample.common.computed import Computed
 from gpusample.distributions.core.hooks import lacks
 from gpusample.distributions.core.tracing import bind
+from gpusample.distributions.custom.named_parameters import GivenReal
 from gpusample.histories.compiled import require_function
 from gpusample.histories.drawing import RANDOM, Drawing
 from gpusample.program.flow.routine import Routine
@@ -18,13 +19,6 @@ from gpusample.program.ir.layout import Tag
 from gpusample.program.python import values
 from gpusample.program.python.translator import translate
 from gpusample.program.python.values import NUMBERS, Known, Number, given, host_value, is_known_array, tuple_of
-
-
-@law
-class GivenReal(Distribution):
-    """One parameter of a sampler."""
-
-    value: Parameter = parameter(lambda x: x == x, "a number")
 
 
 @law

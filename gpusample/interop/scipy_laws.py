@@ -138,7 +138,7 @@ def _continuous(d: Any, domain: tuple[float, float], u_error: float) -> Distribu
         if abs(table.integral - 1) < 1e-6 and np.allclose(
             d.cdf(table.ppf(_CHECKED_SHARES)), _CHECKED_SHARES, 0, 1e-6 + u_error
         ):
-            return table.evolve(integral=1.0)
+            return table.evolve(integral=1.0)  # type: ignore[no-any-return]
     return ThroughScipy(d)
 
 

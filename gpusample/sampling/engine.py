@@ -12,11 +12,12 @@ from gpusample.backends.call import Call
 from gpusample.common.arrays import Array, Shape, as_shape, whole_number
 from gpusample.common.locks import Locked
 from gpusample.distributions.core.distribution import Distribution, require_law
-from gpusample.program.ir.code import DTYPES, Program
+from gpusample.program.ir.code import DTYPES, I64, Program
 from gpusample.program.primitives.sampler import real_type, trace
 from gpusample.program.program_cache import cached_program
 from gpusample.sampling.law_programs import shared_program
-from gpusample.sampling.seeding import derive_key, resolve_seed
+from gpusample.sampling.seeding import call_key, derive_key, resolve_seed
+from gpusample.sampling.sobol import sampling_call
 
 MAX_SAMPLES = 1 << 46  # in one call
 _END = 1 << 64
@@ -64,6 +65,12 @@ def sampling_program(law: Distribution, real: str, shape: Shape) -> Program:
         return shared_program(law, shape, real, (), partial(trace, law.sample_from, real, shape))
 
     return cached_program(law, (real, shape if law.batch_shape else ()), make)
+
+
+def is_sobol(sequence: Any) -> bool:
+    if sequence not in ("random", "sobol"):
+        raise ValueError(f"sequence={sequence!r:.60} is not known. Use 'random' or 'sobol'.")
+    return bool(sequence == "sobol")
 
 
 class Engine(Locked):
@@ -130,12 +137,28 @@ class Engine(Locked):
             self._position += count
         return out
 
-    def sample(self, dist: Distribution, size: Any = None, *, dtype: Any = "float64", out: Any = None) -> Array:
+    def _fill_from_sobol(self, law: Distribution, real: str, shape: Shape, out: Any) -> Array:
+        require_fit(law, shape)
+        count = require_size(math.prod(shape))
+        out = prepare_output(self._backend, out, shape + law.event_shape, DTYPES[I64 if law.integer else real])
+        with self._lock:
+            self._require_room(count)
+            if count:
+                self._backend.fill(sampling_call(law, real, shape, call_key(self._key, self._position)), out)
+            self._position += count
+        return out
+
+    def sample(
+        self, dist: Distribution, size: Any = None, *, dtype: Any = "float64", out: Any = None, sequence: str = "random"
+    ) -> Array:
         """An array of samples of `dist`, on the backend's device. A vector law adds a last axis.
 
         `size` is a length or a shape, to which array parameters broadcast. Without it, the shape is that of
         `out` or of the parameters. `dtype` is float32 or float64; laws over the integers always give int64.
         If the call raises, the position stays where it was, and `out` may be partly written.
+
+        With `sequence="sobol"`, each call gives a freshly scrambled Sobol set, mapped through the law's inverse. The
+        first axis runs over its points, and should have a power of two of them; any other axes are dimensions.
         """
         law = require_law("dist", dist)
         if size is not None:
@@ -145,4 +168,6 @@ class Engine(Locked):
             shape = out.shape[: out.ndim - len(law.event_shape)]
         else:
             shape = law.batch_shape
+        if sequence != "random" and is_sobol(sequence):
+            return self._fill_from_sobol(law, real_type(dtype, law.integer), shape, out)
         return self._fill(sampling_program(law, real_type(dtype, law.integer), shape), shape, law.event_shape, out)

@@ -1,8 +1,9 @@
 """Averages, integrals and histograms, fused with the sampling so that no sample is stored."""
 
-from collections.abc import Generator
+from collections.abc import Callable, Generator, Sequence
 from contextlib import closing
 from dataclasses import replace
+from functools import partial
 from itertools import groupby
 from typing import Any
 
@@ -11,23 +12,29 @@ from numpy.typing import NDArray
 
 from gpusample.backends.call import Call
 from gpusample.common.arrays import Floats, asnumpy, numbers, require, whole_number
+from gpusample.common.catalogue import find
 from gpusample.common.progress import progress_bar
 from gpusample.common.units import common_unit, drop_unit
 from gpusample.distributions.core.distribution import Distribution, require_law
 from gpusample.distributions.core.hooks import unit_of
 from gpusample.estimation.bins import bin_number, even_edges
 from gpusample.estimation.estimate import Estimate, check_error_bar, combine
-from gpusample.estimation.terms import as_integrand, normaliser_error, term_program
+from gpusample.estimation.terms import as_integrand, normaliser_error, term_draw
 from gpusample.program.functions.function import Function, FunctionLike
 from gpusample.program.ir.code import DTYPES, F64, Program
 from gpusample.program.ir.tape import Expr
 from gpusample.program.primitives.draws import Draws
 from gpusample.program.primitives.sampler import real_type, trace
+from gpusample.program.primitives.sobol import trace_sobol
 from gpusample.program.program_cache import cached_program
-from gpusample.sampling.engine import Engine, require_size
+from gpusample.sampling.engine import Engine, is_sobol, require_size
+from gpusample.sampling.seeding import call_key
+from gpusample.sampling.sobol import Replicates, Runner, local_runner
 
 _LAUNCH = 1 << 30  # samples; a multiple of the span, and few enough for 32-bit counters
 _SHOWN_LAUNCH = 1 << 24
+
+Integrands = FunctionLike | Sequence[FunctionLike]
 
 
 def single_law(dist: Any) -> Distribution:
@@ -39,6 +46,12 @@ def single_law(dist: Any) -> Distribution:
 
 def term_count(n: Any, least: int = 1) -> int:
     return require_size(whole_number("n", n, least))
+
+
+def _listed(f: Integrands) -> Sequence[Any]:
+    if isinstance(f, list | tuple) and not f:
+        raise ValueError("f is an empty list. Give at least one function.")
+    return f if isinstance(f, list | tuple) else [f]
 
 
 class Estimators(Engine):
@@ -66,7 +79,7 @@ class Estimators(Engine):
         law, count, real = single_law(dist), term_count(n), real_type(dtype)
 
         def make() -> Program:
-            return term_program(as_integrand(f, law), law, real, weighted)
+            return trace(term_draw(as_integrand(f, law), law, real, weighted), real)
 
         # A callable may give other values the next time.
         program = cached_program(law, ("term", f, real, weighted), make) if isinstance(f, str) else make()
@@ -76,32 +89,91 @@ class Estimators(Engine):
             self._position += count
         return replace(estimate, normaliser_error=shared) if shared else estimate
 
+    def _from_sobol(self, f: FunctionLike, dist: Any, n: int, dtype: Any, weighted: bool, run: Runner) -> Estimate:
+        law, replicates, real = single_law(dist), Replicates.within(term_count(n)), real_type(dtype)
+        template = trace_sobol(term_draw(as_integrand(f, law), law, real, weighted), replicated=True)
+        estimate = replicates.estimate(run, replicates.program(template), call_key(self._key, self._position))
+        return replace(estimate, normaliser_error=normaliser_error(law, weighted))
+
     def _average(
-        self, f: FunctionLike, dist: Distribution, n: int, dtype: Any, weighted: bool, progress: bool
-    ) -> Estimate:
+        self, f: Integrands, dist: Any, n: Any, dtype: Any, weighted: bool, sequence: str, progress: bool
+    ) -> Any:
+        count, estimates = term_count(n), []
         with self._lock:
             start = self._position
-            try:
-                return check_error_bar(self.shard(dist, n, f, dtype, weighted, progress))
-            except BaseException:
-                self._position = start
-                raise
+            self._require_room(count)
+            for one in _listed(f):
+                try:
+                    if is_sobol(sequence):
+                        with progress_bar(Replicates.within(count).size, progress) as advance:
+                            estimate = self._from_sobol(one, dist, count, dtype, weighted, self._runner(advance))
+                    else:
+                        estimate = self.shard(dist, count, one, dtype, weighted, progress)
+                finally:
+                    self._position = start
+                estimates.append(check_error_bar(estimate))
+            self._position += count
+        return estimates if isinstance(f, list | tuple) else estimates[0]
+
+    def _runner(self, advance: Callable[[int], None]) -> Runner:
+        return local_runner(self._backend, advance)
+
+    def _over_domain(self, f: Integrands, domain: Any, n: Any, rtol: float | None, progress: bool) -> Any:
+        count = None if n is None else term_count(n, 2)
+        with self._lock, progress_bar(count or 1 << 20, progress) as advance:
+            problem = find("Problem")(_listed(f), domain, self._backend, partial(call_key, self._key, self._position))
+            estimates = find("integrate")(problem, count, rtol, self._runner(advance))
+            self._require_room(count or problem.evaluations)
+            self._position += count or problem.evaluations
+        return estimates if isinstance(f, list | tuple) else estimates[0]
 
     def expect(
-        self, f: FunctionLike, dist: Distribution, n: int, *, dtype: Any = "float64", progress: bool = False
-    ) -> Estimate:
-        """The average of `f`, a formula or a function, over `n` samples of `dist`.
+        self,
+        f: Integrands,
+        dist: Distribution,
+        n: int,
+        *,
+        dtype: Any = "float64",
+        sequence: str = "random",
+        progress: bool = False,
+    ) -> Any:
+        """The average of `f`, a formula or a function, over `n` samples of `dist`, as an `Estimate`.
 
-        For a vector law, `f` takes the coordinates (x, y, z or x0, x1, ...), or one vector. `dtype` is that of
-        the samples; `f` and the sums are always float64. `progress=True` shows a bar.
+        For a vector law, `f` takes the coordinates (x, y, z or x0, x1, ...), or one vector. A list of functions shares
+        the samples, and gives a list. `dtype` is that of the samples; `f` and the sums are always float64. With
+        `sequence="sobol"`, the error comes from 16 to 31 scrambled sets. `progress=True` shows a bar.
         """
-        return self._average(f, dist, n, dtype, weighted=False, progress=progress)
+        return self._average(f, dist, n, dtype, False, sequence, progress)
 
     def integrate(
-        self, f: FunctionLike, dist: Distribution, n: int, *, dtype: Any = "float64", progress: bool = False
-    ) -> Estimate:
-        """The integral of `f` over the support of `dist`, by importance sampling: the average of f / dist.pdf."""
-        return self._average(f, dist, n, dtype, weighted=True, progress=progress)
+        self,
+        f: Integrands,
+        dist: Any = None,
+        n: int | None = None,
+        rtol: float | None = None,
+        *,
+        domain: Any = None,
+        dtype: Any = "float64",
+        sequence: str | None = None,
+        progress: bool = False,
+    ) -> Any:
+        """The integral of `f`, as an `Estimate`; or a list of them for a list of functions, which share their points.
+
+        Over a domain, which is a pair (low, high) or a list of such, it learns where to put Sobol points. It stops at
+        `n` evaluations, training included (2**20 if neither is given), or at a standard error of `rtol` times the
+        value. Over a distribution, it is the average of f / dist.pdf at `n` samples, with the options of `expect`.
+        """
+        if (dist is None) == (domain is None):
+            raise TypeError("Give either a domain, such as (0, 1) or [(0, 1), (0, math.inf)], or a distribution.")
+        if domain is None and not isinstance(dist, list | tuple | np.ndarray):
+            if n is None or rtol is not None:
+                raise TypeError("With a distribution, give n and no rtol. To stop at a tolerance, give a domain.")
+            return self._average(f, dist, n, dtype, True, sequence or "random", progress)
+        if not is_sobol(sequence or "sobol") or real_type(dtype) != F64:
+            raise ValueError(
+                "A domain is integrated with Sobol points in float64. For others, give gs.adapt(f, domain)."
+            )
+        return self._over_domain(f, dist if domain is None else domain, n, rtol, progress)
 
     def histogram(
         self,

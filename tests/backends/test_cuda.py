@@ -9,7 +9,7 @@ from gpusample.backends.source import expand, kernel_source
 from gpusample.program.ir.code import F32, F64, U32
 from gpusample.program.primitives.sampler import trace
 from tests.laws import law_of
-from tests.marks import exhaustive_where
+from tests.marks import exhaustive, exhaustive_where
 from tests.support import assert_same_bits
 
 TRAFFIC = (
@@ -31,6 +31,7 @@ def traffic(virtual, call):
     return {name: virtual.calls[name] for name in TRAFFIC if virtual.calls[name]}
 
 
+@exhaustive_where(lambda case: case["name"] not in ("normal", "gamma", "from-pdf"))
 @pytest.mark.parametrize(
     "name", ["normal", "gamma", "discrete", "table-mixed", "from-pdf", "mixture-of-tables", "poisson", "conditional"]
 )
@@ -144,9 +145,9 @@ def test_every_kind_of_kernel_compiles_without_spills(architecture, cuda, nvrtc_
     assert [sass.resources(sass.cubin(source, architecture, cuda=cuda))[1] for source in sources()] == [0] * 6
 
 
+@exhaustive
 @pytest.mark.parametrize("architecture", [80, 90])
 @pytest.mark.parametrize("name", ["uniform", "normal", "exponential", "linear table", "from_pdf"])
-@exhaustive_where(lambda case: (case["name"], case["architecture"]) != ("normal", 80))
 def test_the_machine_code_is_lean(name, dtype, architecture, nvrtc_wheels):
     found = sass.ours(name, dtype, architecture)
     assert (found.spilled_bytes, found.store_bits) == (0, 128)

@@ -10,6 +10,7 @@ import pytest
 import gpusample as gs
 from gpusample.backends import kernel_cache
 from gpusample.backends.compiler import candidates
+from tests.marks import exhaustive
 from tests.support import posix, run_python
 
 DRAW = "import gpusample as gs; rng = gs.Generator(1{}); print(rng.backend, rng.bits(3).tolist())"
@@ -39,6 +40,7 @@ def test_the_numpy_backend_reuses_its_memory_in_a_fresh_process():
     assert second - first < 2000  # pages; batches that each start afresh touch over 30,000
 
 
+@exhaustive
 @posix
 def test_eight_processes_fill_one_private_cache_at_once(cache):
     with ThreadPoolExecutor(8) as pool:

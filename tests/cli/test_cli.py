@@ -17,7 +17,7 @@ from gpusample.benchmark.suite import Suite
 from gpusample.benchmark.works import Work
 from gpusample.cli.main import COMMANDS, main
 from tests.files.test_files import PUBLIC
-from tests.marks import exhaustive_on_cuda
+from tests.marks import exhaustive, exhaustive_on_cuda
 from tests.support import ROOT, assert_same_bits, run_python
 
 posix = pytest.mark.skipif(os.name != "posix", reason="it uses POSIX signals and limits")
@@ -105,6 +105,7 @@ def test_check_sets_its_status_and_draws(run, tmp_path):
     assert (status, json.loads(out)["passed"]) == (1, False)
 
 
+@exhaustive
 @exhaustive_on_cuda
 def test_bench_times_and_checks(run, tmp_path, backend):
     status, out, _ = run(
@@ -157,7 +158,9 @@ def test_info_explains_each_backend():
         ("sample --pdf 9**9**9**9 --domain 0 1", "= inf"),
         ("sample --pdf 1/x --domain 0 1", "infinite"),
         ("sample --table absent.csv", "absent.csv: No such file"),
-        ("integrate x --domain 0 inf", "needs a law"),
+        ("integrate x --expect --domain 0 inf", "needs a law"),
+        ("integrate x normal --rtol 0.1", "give -n"),
+        ("sample normal --domain 0 1 0 1", "go with a formula"),
         ("integrate x exponential --domain -1 1", "would be missed"),
         ("check isotropic", "has no"),
     ],
@@ -191,6 +194,7 @@ def test_bits_interleave_spawned_streams(tmp_path):
     )
 
 
+@exhaustive
 @posix
 @pytest.mark.parametrize("stop", ["SIGINT", "SIGTERM", "SIGKILL"])
 def test_an_interrupted_run_keeps_the_old_file(stop, tmp_path):
@@ -224,3 +228,25 @@ def test_a_full_disk_keeps_the_old_file(tmp_path):
     _, error = process.communicate(timeout=60)
     assert (process.returncode, error.count(b"\n"), b"a.npy" in error) == (1, 1, True)
     assert (os.listdir(tmp_path), (tmp_path / "a.npy").read_text()) == (["a.npy"], "old")
+
+
+@pytest.mark.parametrize(
+    ("words", "value"),
+    [
+        ("'exp(-x*x)' --domain -inf inf", math.sqrt(math.pi)),
+        ("'x*exp(-y)' --domain 0 1 --domain 0 inf --rtol 1e-3", 0.5),
+        ("'x*y' --domain 0 1 0 2 --sequence random", 1),
+        ("'x*y' --expect --domain 0 1 0 2", 0.5),
+    ],
+)
+def test_integrate_over_a_domain_alone(run, words, value):
+    status, output, _ = run(f"integrate {words} -n 1e5 --seed 1 --json --backend numpy")
+    assert status == 0
+    assert abs(json.loads(output)["value"] - value) < 5 * json.loads(output)["stderr"]
+
+
+def test_two_variables_are_sampled_and_drawn(run, tmp_path):
+    line = "sample --pdf -x-2*y --log --domain 0 9 --domain 0 4 -n 1e4 --seed 1 --backend numpy -o a.npy --plot a.png"
+    assert run(line)[0] == 0
+    np.testing.assert_allclose(np.load(tmp_path / "a.npy").mean(axis=0), [1, 0.5], rtol=0.05)
+    assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")

@@ -12,6 +12,7 @@ from hypothesis import given, settings, strategies as st
 
 import gpusample as gs
 from tests.distributions.exact import CDFS
+from tests.marks import exhaustive_where
 
 SIZE = 2000
 BAND = math.sqrt(math.log(2 / 1e-9) / (2 * SIZE))  # an empirical CDF strays further once in 10^9 times
@@ -132,6 +133,7 @@ def test_the_sweep_has_every_distribution_of_one_variable_with_parameters():
     assert scalar == PARAMETERS.keys() == CDFS.keys()
 
 
+@exhaustive_where(lambda case: case["name"] in ("StudentT", "LogSeries", "VonMises", "ChiSquare", "FisherF"))
 @pytest.mark.parametrize("name", PARAMETERS)
 @settings(max_examples=settings().max_examples // 6)
 @given(data=st.data())

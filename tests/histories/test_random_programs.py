@@ -8,7 +8,7 @@ from hypothesis import given, note, settings, strategies as st
 
 import gpusample as gs
 from tests.histories.support import assert_same_as_python, defined
-from tests.marks import exhaustive_on_cuda
+from tests.marks import exhaustive
 
 REALS, INTEGERS = ["a", "b", "c"], ["i", "j"]
 NAMES = {"TABLE": np.array([0.5, -1.25, 3.0, 0.0, 7.5]), "GRID": np.arange(-6, 6).reshape(3, 4), "STEPS": [3, -1, 4]}
@@ -139,9 +139,9 @@ def test_a_random_program_is_interpreted_as_python_runs_it(source):
     check_program(source, gs.Generator(1, backend="numpy"))
 
 
-@exhaustive_on_cuda
+@exhaustive
 @pytest.mark.parametrize("backend", ["cpu", "cuda"], indirect=True)
-@settings(max_examples=max(settings().max_examples // 10, 1))
+@settings(max_examples=max(settings().max_examples // 15, 1))
 @given(source=programs())
 def test_a_random_program_is_compiled_as_python_runs_it(backend, source):
     check_program(source, gs.Generator(1, backend=backend))

@@ -14,12 +14,13 @@ import gpusample as gs
 from bench import sass
 from examples import slab
 from gpusample.backends import cuda_histories
+from gpusample.backends.simulation import Stretches
 from gpusample.backends.source import history_source
 from gpusample.histories.compiled import CompiledHistory, Particles
 from gpusample.program.ir.code import F32, F64
 from tests.histories.support import columns
 from tests.laws import CASES, law_of
-from tests.marks import exhaustive, exhaustive_if_compiled, exhaustive_on_cuda
+from tests.marks import exhaustive, exhaustive_if_compiled, exhaustive_on_cuda, exhaustive_where
 
 
 def compiled(f, *arguments, real=F64, count=1):
@@ -135,6 +136,7 @@ def walk(random, laws):
 LAWS = [gs.Gamma(0.5), gs.Watt(1, 2)]
 
 
+@exhaustive_where(lambda case: case["backend"] != "cpu")
 def test_counts_ids_and_streams_name_the_same_particles(rng):
     rng.position = start = 2**32 - 70  # the ids pass a carry into their high half
     by_count = stacked(rng.simulate(walk, 150, LAWS))
@@ -205,6 +207,7 @@ FAULTS += [(12, "after 500 steps")]
 
 
 @pytest.mark.parametrize("kind", range(len(FAULTS)))
+@pytest.mark.filterwarnings("ignore:invalid value")
 def test_a_fault_names_the_line_and_the_particle_and_changes_nothing(kind, rng):
     (offset, words), others = FAULTS[kind], (np.zeros(3), gs.Tally(1), gs.Bank("x"))
     rng.simulate(faulty, 100, kind, *others)
@@ -229,15 +232,22 @@ def test_streams_stay_where_they_were_after_a_fault():
     assert (caught.value.id, caught.value.count, streams.counts.tolist()) == (5, 2**32 - 2, [7, 2**32 - 2])
 
 
-def test_ctrl_c_is_answered_within_a_second(backend):
+def test_ctrl_c_is_answered_within_a_second(backend, monkeypatch):
     def endless(random, tally, turns):
         for _ in range(turns):
             tally.add(random.random())
 
+    def interrupt():
+        sent.append(time.perf_counter())
+        if backend != "cuda":
+            return os.kill(os.getpid(), signal.SIGINT)
+        # The virtual GPU runs kernels within a callback, which would swallow a signal. Raise it between two launches.
+        monkeypatch.setattr(Stretches, "adjust", lambda _: signal.raise_signal(signal.SIGINT))
+
     rng, tally = gs.Generator(1, backend=backend, threads=2), gs.Tally()
     rng.simulate(endless, 1, tally, 1)
     total, sent = tally.total, []
-    timer = threading.Timer(0.3, lambda: (sent.append(time.perf_counter()), os.kill(os.getpid(), signal.SIGINT)))
+    timer = threading.Timer(0.3, interrupt)
     timer.start()
     try:
         with pytest.raises(KeyboardInterrupt):

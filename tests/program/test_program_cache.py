@@ -12,10 +12,11 @@ import gpusample as gs
 from gpusample.program import program_cache
 from gpusample.program.ir.code import F64
 from gpusample.program.primitives.sampler import trace
-from tests.marks import exhaustive, exhaustive_on_cuda
+from tests.marks import exhaustive, exhaustive_if_compiled, exhaustive_on_cuda
 from tests.support import assert_same_bits
 
 
+@exhaustive_if_compiled
 @exhaustive_on_cuda
 def test_a_kept_program_follows_new_arrays_and_new_numbers(rng):
     for count, loc, scale in ((5, 1.0, 0), (9, -2.0, 0), (9, 3.0, 1e-300), (1, 4.0, 0)):
@@ -69,6 +70,7 @@ def test_a_new_conditional_at_each_of_1000_steps_takes_constant_memory(fast):
     assert used[1] - used[0] < 200_000  # bytes; one step's tables take more
 
 
+@exhaustive_if_compiled
 @pytest.mark.parametrize("make", [lambda: gs.Tabular([0, 1], [1, 2]), lambda: gs.from_ppf(lambda u: special.erf(u))])
 def test_a_dead_distribution_and_its_tables_are_freed(make, rng):
     gc.collect()

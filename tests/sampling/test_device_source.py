@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import special
 
 import gpusample as gs
 from tests.laws import law_of
@@ -45,4 +46,4 @@ def test_device_source_refuses_what_cannot_be_source():
         with pytest.raises(ValueError, match="cannot name"):
             gs.device_source({name: gs.Normal()})
     with pytest.raises(gs.UnsupportedError, match="cannot be traced"):
-        gs.device_source(f=law_of("from-ppf-untraced"))
+        gs.device_source(f=gs.from_ppf(special.erfcinv))

@@ -10,7 +10,7 @@ from scipy import stats
 import gpusample as gs
 from examples import classical_methods, integration
 from tests.laws import law_of
-from tests.marks import exhaustive_if_compiled, exhaustive_on_cuda
+from tests.marks import exhaustive, exhaustive_if_compiled, exhaustive_on_cuda, exhaustive_where
 from tests.support import LEVEL, assert_estimate, assert_fits
 
 
@@ -107,6 +107,7 @@ def test_a_quotient_of_exponentials_survives_the_underflow_of_both(fast):
     assert estimate.value == pytest.approx(math.tau * math.exp(math.log(1e300) - 800), rel=1e-11, abs=0)
 
 
+@exhaustive_if_compiled
 @exhaustive_on_cuda
 def test_a_term_is_zero_where_f_and_the_density_both_are(rng):
     law = gs.Beta(1e7, 1.5)  # a tenth of its float32 samples round to 1
@@ -137,6 +138,7 @@ def test_shards_merge(rng):
     assert first.merge(*others).row() == pytest.approx(whole.row(), rel=1e-13)
 
 
+@exhaustive_if_compiled
 def test_nan_raises_and_all_zeros_warn(rng):
     with pytest.raises(gs.SamplingError, match=r"f\(-[\d.e-]+\) = nan"):
         rng.expect("sqrt(x)", gs.Normal(), 1000)
@@ -155,6 +157,7 @@ def test_a_function_of_a_vector_may_take_it_whole_or_in_coordinates(f, fast):
     )
 
 
+@exhaustive_if_compiled
 def test_an_untraceable_integrand_gives_the_same_estimate(rng):
     traced = rng.integrate("exp(-x*x)", gs.Exponential(), 5000)
     rng.position = 0
@@ -163,6 +166,7 @@ def test_an_untraceable_integrand_gives_the_same_estimate(rng):
     )
 
 
+@exhaustive_where(lambda case: case["backend"] != "numpy" and case["bins"] != 7)
 @pytest.mark.parametrize(
     ("name", "bins", "limits"),
     [
@@ -181,6 +185,7 @@ def test_histogram_is_numpys(name, bins, limits, rng):
     assert (counts.tolist(), edges.tolist()) == (expected[0].tolist(), expected[1].tolist())
 
 
+@exhaustive
 @pytest.mark.parametrize("name", ["numpy", "cpu"])
 def test_working_memory_is_bounded(name, need):
     rng, out = gs.Generator(1, backend=need(name)), np.empty(2**22)

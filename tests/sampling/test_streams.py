@@ -9,7 +9,7 @@ from scipy import stats
 
 import gpusample as gs
 from tests.laws import law_of
-from tests.marks import exhaustive_where
+from tests.marks import exhaustive_on_cuda, exhaustive_where
 from tests.support import SIZES, assert_fits, assert_same_bits, assert_uncorrelated
 
 IDS = np.array([8, 2, 5, 2**40, 2**64 - 1], np.uint64)
@@ -21,6 +21,7 @@ def history(streams):
     )
 
 
+@exhaustive_on_cuda
 def test_draws_follow_the_particle_not_its_place(rng):
     order = [1, 4, 2, 0, 3]
     whole = history(rng.streams(IDS))

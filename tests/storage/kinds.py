@@ -51,6 +51,16 @@ def make_all():
         "cut for each sample": gs.Maxwell([1, 2]).truncate(0, [0.01, 3]),
         "divided counts": gs.Poisson(3) / 10,
         "box moved by a vector": gs.Box([0, 0], [1, 2]) + np.array([1, 2]),
+        "point cloud": gs.Discrete([1, 2], [[0.5, 1], [2, 3]]),
+        "map": gs.Histogram([[0, 1, 3], [0, 2]], mass=[[1], [2]]),
+        "joint": gs.Joint([gs.Normal(), gs.Poisson(2)]),
+        "pdf in a box": gs.from_pdf("1 + x*y/100", [(0, 1), (0, 1)]),
+        "log pdf": gs.from_pdf("-x", (0, 1), log=True),
+        "ppf with parameters": gs.from_ppf("T*u", parameters={"T": [1, 2]}),
+        "cdf with parameters": gs.from_cdf("x**T", (0, 1), parameters={"T": [1, 2]}),
+        "rejection with parameters": gs.Rejection("x**T", (0, 1), 1, parameters={"T": [1, 2]}),
+        "adapted": gs.adapt("x*y", [(0, 1), (0, 2)], seed=1, n=1024, backend="numpy"),
+        "sobol estimate": rng.spawn(1)[0].integrate("x", (0, 1), 4096),
         "estimate": rng.expect("x", gs.Normal(), 100),
         "report": gs.check(gs.Normal(), 1000, seed=1, backend="numpy"),
         "error": gs.SamplingError("text"),
@@ -72,7 +82,7 @@ def behaviour(item):
     if isinstance(item, gs.Bank):
         return [*item["row"], *item["x"], *item.ids % 1000]
     samples = gs.Generator(5, backend="numpy").sample(item, (3, 2))
-    if item.event_shape or type(item).__name__ == "FromSampler":
+    if item.event_shape or type(item).__name__.startswith(("FromSampler", "Parametric")):
         return samples.ravel().tolist()
     return np.ravel([samples, item.cdf(samples), item.mean() + 0 * samples]).tolist()
 

@@ -40,6 +40,7 @@ _INTEGER = {
     "max": "{0} > {1} ? {0} : {1}",
     "popc": "__builtin_popcountll({0})",
     "clz": "{0} ? __builtin_clzll({0}) - (64 - {w}) : {w}",
+    "brev": "reverse_bits({0})",
     "prmt": "permute({0}, {1}, {2})",
     "bfi": "insert_bits({0}, {1}, {2}, {3})",
 }

@@ -46,6 +46,12 @@ u32 shuffle(enum shuffle_mode mode, u32 value, u32 lane, u32 limits, u32 mask, i
 
 static inline f32 flush(f32 x) { return __builtin_fabsf(x) < 0x1p-126f ? __builtin_copysignf(0, x) : x; }
 
+static inline u32 reverse_bits(u32 x) {
+    u32 reversed = 0;
+    for (int bit = 0; bit < 32; ++bit) reversed |= (x >> bit & 1) << (31 - bit);
+    return reversed;
+}
+
 static inline u32 permute(u32 low, u32 high, u32 selectors) {
     u32 result = 0;
     for (int i = 0; i < 4; i++) {

@@ -55,6 +55,7 @@ def _nonzero(**kind: Any) -> Any:
 class Affine(Distribution):
     """scale * x + shift, for x from `base`. An integer law stays one if both are integers."""
 
+    draw_inverts = True
     base: Distribution
     scale: Parameter = _nonzero()
     shift: Parameter = finite()

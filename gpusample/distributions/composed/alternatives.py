@@ -31,7 +31,7 @@ class Alternatives:
 
     def prepare(self, random: Draws) -> Choice:
         """Reserve the laws' words. Then draw a number, `held` if the choice rejects, and run the choice."""
-        key = (random.real, random.cursor)
+        key = (random.real, random.cursor, random.inverts)
         choice = self._choices.get(key) or Choice([partial(self._draw, item) for item in self.laws], random)
         if not self.per_sample:
             self._choices[key] = choice

@@ -13,6 +13,7 @@ from gpusample.common.errors import EmptyRangeError
 from gpusample.common.units import common_unit, refuse_unit, units_in
 from gpusample.distributions.core import mass
 from gpusample.distributions.core.hooks import Hooks, lacks, unit_of
+from gpusample.distributions.core.inversion import by_quantile
 from gpusample.distributions.core.parameters import is_array
 from gpusample.distributions.core.tracing import apply_function, trace_sample
 from gpusample.program.ir.maths import where
@@ -122,7 +123,8 @@ class Distribution(Hooks):
 
     def sample_from(self, random: Draws, real: str | None = None) -> list[Expr]:
         """One sample as a list of traced coordinates, for the `draw` of a distribution that is made from this one."""
-        return trace_sample(self, random, real)
+        inverted = by_quantile(self, random) if random.inverts else None
+        return trace_sample(self, random, real) if inverted is None else [inverted]
 
     def __repr__(self) -> str:
         def show(value: Any) -> str:

@@ -43,6 +43,7 @@ class Hooks(Stored):
     wide_range: ClassVar[bool] = False  # in float32, it needs float64 for parameters that are very large or small
     restricts_arrays: ClassVar[bool] = False  # whether `restrict` works with array parameters too
     density_from_cdf: ClassVar[bool] = False  # whether the density is only the slope of the CDF, and no more exact
+    draw_inverts: ClassVar[bool] = False  # whether `draw` is already a monotone function of one uniform
     integer: bool = False  # samples are int64
     event_shape: Shape = ()  # (d,) for a vector law
     integral: Any = 1.0  # the mass of the density as it was given

@@ -166,3 +166,9 @@ def interval(name: str, ends: Any) -> tuple[float, float]:
     if array.shape != (2,) or not array[0] < array[1]:
         raise ValueError(f"{name} = {ends!r:.80}, but it must be a pair (low, high) with low < high.")
     return float(array[0]), float(array[1])
+
+
+def intervals(name: str, domain: Any) -> list[tuple[float, float]]:
+    """The sides of a box, from one pair or from a list of pairs."""
+    array = asnumpy(numbers(name, refuse_unit(name, domain)))
+    return [interval(name, side) for side in array] if array.ndim == 2 and len(array) else [interval(name, domain)]

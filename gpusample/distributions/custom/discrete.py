@@ -1,6 +1,7 @@
 """A weighted choice from one list of weights."""
 
 from functools import cached_property
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from gpusample.common.units import common_unit
 from gpusample.distributions.core.distribution import Distribution
 from gpusample.distributions.core.hooks import Limits, unit_of
 from gpusample.distributions.custom.categorical import Categorical
+from gpusample.distributions.custom.point_cloud import PointCloud
 from gpusample.distributions.custom.weights import checked_values, normalise
 from gpusample.program.ir.code import F64, I64, Table
 from gpusample.program.ir.maths import Value, previous_float, where
@@ -24,7 +26,8 @@ from gpusample.program.primitives.search import Search
 class Discrete(Distribution):
     """`values[i]`, or i itself, with probability proportional to `weights[i]`, from an alias table.
 
-    Integer values give int64 samples. With a row of weights for each sample, this makes a `Categorical`.
+    Integer values give int64 samples. With a row of values for each weight, it samples those points. With a row of
+    weights for each sample, it makes a `Categorical`.
     """
 
     probabilities: Floats
@@ -33,7 +36,8 @@ class Discrete(Distribution):
 
     def __new__(cls, weights: Any = None, values: Any = None) -> Any:
         if isinstance(weights, range) or getattr(weights, "ndim", None) == 1 or np.ndim(weights) < 2:
-            return super().__new__(cls)
+            has_rows = not isinstance(values, range) and np.iterable(values) and any(map(np.ndim, islice(values, 1)))
+            return PointCloud(weights, values) if has_rows else super().__new__(cls)
         if np.shape(weights)[-1] == 1:
             raise ValueError(f"weights has shape {np.shape(weights)}: one outcome for each sample. Flatten it.")
         return Categorical(weights, values)

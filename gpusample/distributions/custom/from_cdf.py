@@ -1,6 +1,7 @@
 """`from_cdf`: numerical inversion of the user's own CDF inside the kernel."""
 
 import math
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
@@ -14,6 +15,8 @@ from gpusample.distributions.core.hooks import Limits
 from gpusample.distributions.core.parameters import interval
 from gpusample.distributions.custom.from_ppf import RESOLUTION
 from gpusample.distributions.custom.jumps import PROBES, MayJump
+from gpusample.distributions.custom.named_parameters import fixed_values, has_arrays
+from gpusample.distributions.custom.parametric_inverses import ParametricCdf
 from gpusample.numerics.find_mass import grid
 from gpusample.numerics.quadrature import signed_integral
 from gpusample.program.functions.function import Function, FunctionLike, probe_points
@@ -157,11 +160,19 @@ class FromCdf(MayJump):
         return x[steep], bool(steep.all())
 
 
-def from_cdf(cdf: FunctionLike, domain: Any, pdf: FunctionLike | None = None) -> FromCdf:
+def from_cdf(
+    cdf: FunctionLike, domain: Any, pdf: FunctionLike | None = None, *, parameters: Mapping[str, Any] | None = None
+) -> Distribution:
     """The law whose CDF is `cdf`, rescaled to run from 0 to 1 over `domain` = (low, high).
 
     Each sample is a root found to full precision. `pdf`, the slope of `cdf`, is derived if it is left out.
+    `parameters` gives values to names in the formulas, or to keywords of the functions. An array has one for each
+    sample.
     """
-    ends = interval("domain", domain)
+    if has_arrays(parameters):
+        law = ParametricCdf(parameters or {})
+        return law.complete(cdf, pdf, [from_cdf(cdf, domain, pdf, parameters=example) for example in law.examples])
+    ends, fixed = interval("domain", domain), fixed_values(parameters)
     probes = [probe_points(*ends)]
-    return FromCdf(Function("cdf", cdf, probes), ends, None if pdf is None else Function("pdf", pdf, probes))
+    slope = None if pdf is None else Function("pdf", pdf, probes, fixed=fixed)
+    return FromCdf(Function("cdf", cdf, probes, fixed=fixed), ends, slope)

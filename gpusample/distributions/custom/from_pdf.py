@@ -9,13 +9,16 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from gpusample.common.arrays import Floats, column, require
+from gpusample.common.arrays import Floats, asnumpy, column, numbers, require
 from gpusample.common.errors import SamplingError
 from gpusample.common.units import refuse_unit
 from gpusample.distributions.core.distribution import Distribution
 from gpusample.distributions.core.hooks import Limits
-from gpusample.distributions.core.parameters import interval
+from gpusample.distributions.core.parameters import intervals
+from gpusample.distributions.custom.from_pdf_in_box import from_pdf_in_box
+from gpusample.distributions.custom.log_profile import LogProfile
 from gpusample.distributions.custom.piecewise import Piecewise
+from gpusample.numerics.cell_search import spread_points
 from gpusample.numerics.inverse import fit_inverse
 from gpusample.numerics.quadrature import Cumulative, NoisyDensityError, clenshaw, signed_integral
 from gpusample.program.functions.function import Function, FunctionLike, probe_points
@@ -64,6 +67,13 @@ class FromPdf(Piecewise):
             u_error=inverse.error + quadrature.error,
             rounding_error=quadrature.coarseness,
         )
+
+    @property
+    def log_integral(self) -> float:
+        """The logarithm of `integral`, which with `log=True` may be beyond float64."""
+        if isinstance(self.profile, LogProfile):
+            return math.log(self.quadrature.integral) + self.profile.shift
+        return math.log(self.integral)
 
     def place(self, low: Expr, top: Expr, form: list[Expr], t: Expr) -> Value:
         return polynomial(t, [low, *form])
@@ -131,7 +141,7 @@ def _knots(pdf: Any) -> Floats:
     return np.asarray(getattr(pdf, "x", ()) if is_interpolant else (), np.float64).ravel()
 
 
-def _cure_for_noise(function: Function, domain: tuple[float, float], points: list[float], tolerance: float) -> str:
+def _cure_for_noise(function: Profile, domain: tuple[float, float], points: list[float], tolerance: float) -> str:
     """The least looser tolerance that does work is found by trying it."""
     table = "If it interpolates a table, pass the table to gs.Tabular."
     for looser in (1e-7, 1e-6, 1e-5, 1e-4, 1e-3):
@@ -142,7 +152,20 @@ def _cure_for_noise(function: Function, domain: tuple[float, float], points: lis
     return f"If it is computed in float32, use float64. {table} Otherwise use gs.Rejection."
 
 
-def from_pdf(pdf: FunctionLike, domain: Any, points: Any = (), *, u_error: float = U_ERROR) -> FromPdf:
+def _in_box(pdf: FunctionLike, sides: Floats, points: Any, log: bool) -> Distribution:
+    if not np.isfinite(np.ptp(sides, axis=1)).all():
+        raise ValueError(
+            f"domain = {sides.tolist()}, but in several dimensions it must be finite. Cut it where the mass ends."
+        )
+    rows = np.atleast_2d(asnumpy(numbers("points", points))) if np.size(points) else np.empty((0, len(sides)))
+    if rows.shape[1:] != (len(sides),):
+        raise ValueError(f"points has shape {rows.shape}. Give a row of {len(sides)} coordinates for each.")
+    require((rows >= sides[:, 0]) & (rows <= sides[:, 1]), "points", rows, "within the domain")
+    probes = sides[:, 0] + np.ptp(sides, axis=1) * spread_points(23, len(sides))
+    return from_pdf_in_box(Function("pdf", pdf, list(probes.T)), log, sides, rows)
+
+
+def from_pdf(pdf: FunctionLike, domain: Any, points: Any = (), *, u_error: float = U_ERROR, log: bool = False) -> Any:
     """The law with density proportional to `pdf`, a formula in x or a function, on `domain` = (low, high).
 
     The ends may be infinite. Sampling does not call `pdf`, so it need not be traceable. The result's `u_error`
@@ -150,17 +173,29 @@ def from_pdf(pdf: FunctionLike, domain: Any, points: Any = (), *, u_error: float
 
     The search for mass can miss a peak narrower than 1/8000 of a finite domain and 1/64 of its distance from
     0 and from the ends. List such peaks in `points`.
+
+    With a list of finite pairs as `domain`, `pdf` has several variables, and is sampled exactly, by rejection under
+    an envelope of cells. The result's `proved` says whether its bounds are certain, so that no peak can be missed.
+
+    With `log=True`, `pdf` gives the logarithm of the density.
     """
-    low, high = interval("domain", domain)
-    points = refuse_unit("points", points)
+    sides, points = intervals("domain", domain), refuse_unit("points", points)
+    if len(sides) > 1:
+        return _in_box(pdf, np.array(sides), points, log)
+    ((low, high),) = sides
     marks = column("points", np.ravel(points)) if np.size(points) else np.empty(0)
     require((marks >= low) & (marks <= high), "points", marks, f"within the domain ({low}, {high})")
     require(1e-13 <= u_error <= 1e-3, "u_error", u_error, "from 1e-13 to 1e-3")
     function = Function("pdf", pdf, [probe_points(low, high)])
+    logarithm = LogProfile(function, low, high, marks.tolist()) if log else None
+    profile, peaks = logarithm or function, marks.tolist() + (logarithm.peaks if logarithm else [])
     try:
-        law = FromPdf(function, (low, high), marks.tolist(), u_error, _knots(pdf))
+        law = FromPdf(profile, (low, high), peaks, u_error, _knots(pdf))
     except NoisyDensityError as error:
-        raise SamplingError(f"{error} {_cure_for_noise(function, (low, high), marks.tolist(), u_error)}") from None
+        raise SamplingError(f"{error} {_cure_for_noise(profile, (low, high), peaks, u_error)}") from None
+    if logarithm:
+        with np.errstate(over="ignore"):
+            law = law.evolve(integral=float(np.exp(law.log_integral)))
     if law.rounding_error > 2 * u_error:
         warnings.warn(
             f"This density has up to {law.rounding_error:.1e} of its mass between two neighbouring float64 values, so "

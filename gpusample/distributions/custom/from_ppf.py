@@ -1,6 +1,8 @@
 """`from_ppf`: inversion with the user's own quantile function inside the kernel."""
 
 import math
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -9,6 +11,8 @@ from gpusample.common.errors import EmptyRangeError
 from gpusample.distributions.core.distribution import Distribution
 from gpusample.distributions.core.hooks import WHOLE_LINE, Limits, lacks
 from gpusample.distributions.custom.jumps import PROBES, MayJump
+from gpusample.distributions.custom.named_parameters import fixed_values, has_arrays
+from gpusample.distributions.custom.parametric_inverses import ParametricPpf
 from gpusample.numerics.quadrature import signed_integral
 from gpusample.program.functions.function import Function, FunctionLike, probe_points
 from gpusample.program.ir.maths import Value, clamp, greater, is_finite, lesser, previous_float, where
@@ -22,13 +26,14 @@ RESOLUTION = 1e-7  # a range of probabilities narrower than this, relative to it
 class FromPpf(MayJump):
     """A function of one uniform. See `from_ppf`."""
 
+    draw_inverts = True
     function: Function
     window: tuple[float, float] = (0.0, 1.0)  # the uniforms that are used; narrower once truncated
     ends: tuple[float, float]
     direction: int  # 1 if the function rises, -1 if it falls, 0 if it does both
 
-    def __init__(self, ppf: FunctionLike) -> None:
-        function = Function("ppf", ppf, [probe_points(0, 1)])
+    def __init__(self, ppf: FunctionLike, parameters: Mapping[str, Any] | None = None) -> None:
+        function = Function("ppf", ppf, [probe_points(0, 1)], fixed=fixed_values(parameters))
         values = np.array(function.explore(np.linspace(0, 1, 258)))
         if not function.is_smooth:  # a step exactly at 0 or 1 has no probability
             inner = function.explore(np.array([2.0**-53, 1 - 2.0**-53, 1e-12, 1 - 1e-12]))
@@ -123,6 +128,12 @@ class FromPpf(MayJump):
         return values[flat], bool(flat.all())
 
 
-def from_ppf(ppf: FunctionLike) -> FromPpf:
-    """The law of `ppf(u)` for a uniform u in (0, 1). `ppf` is a formula in u (or x), or a function."""
-    return FromPpf(ppf)
+def from_ppf(ppf: FunctionLike, *, parameters: Mapping[str, Any] | None = None) -> Distribution:
+    """The law of `ppf(u)` for a uniform u in (0, 1). `ppf` is a formula in u (or x), or a function.
+
+    `parameters` gives values to names in the formula, or to keywords of the function; an array has one for each sample.
+    """
+    if not has_arrays(parameters):
+        return FromPpf(ppf, parameters)
+    law = ParametricPpf(parameters or {})
+    return law.complete(ppf, [FromPpf(ppf, example) for example in law.examples])

@@ -2,27 +2,29 @@
 
 import contextlib
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from gpusample.common.arrays import Floats, asnumpy, numbers, require
+from gpusample.common.arrays import Floats, require
 from gpusample.common.errors import SamplingError, UnsupportedError
-from gpusample.common.units import refuse_unit
 from gpusample.distributions.core.distribution import Distribution, require_law
 from gpusample.distributions.core.hooks import Hooks, Limits, lacks
 from gpusample.distributions.core.mass import mass_at
-from gpusample.distributions.core.parameters import interval
+from gpusample.distributions.core.parameters import intervals
 from gpusample.distributions.core.tracing import apply_function, covers
 from gpusample.distributions.custom.discrete import Discrete
 from gpusample.distributions.custom.from_pdf import U_ERROR, FromPdf
+from gpusample.distributions.custom.named_parameters import fixed_values, has_arrays
+from gpusample.distributions.custom.parametric_rejection import ParametricRejection
 from gpusample.distributions.custom.squeeze import Squeeze
 from gpusample.distributions.physics.box import Box
 from gpusample.distributions.standard.uniform import Uniform
+from gpusample.numerics.acceptance import Acceptance, estimate_acceptance
 from gpusample.numerics.find_mass import NoMassError, grid
-from gpusample.numerics.maximum import find_maximum
+from gpusample.numerics.maximum import find_maximum, with_margin
 from gpusample.numerics.uncovered_mass import uncovered_at_points, uncovered_in_space, uncovered_on_line
 from gpusample.program.functions.function import Function, FunctionLike
 from gpusample.program.ir.code import BOOL, F64, I64
@@ -41,13 +43,8 @@ def _log_density(law: Hooks, x: Any) -> Value:
     return mass_at(law, x, logarithm=True).density
 
 
-def _sides(domain: Any) -> list[tuple[float, float]]:
-    array = asnumpy(numbers("domain", refuse_unit("domain", domain)))
-    return [interval("domain", side) for side in array] if array.ndim == 2 else [interval("domain", domain)]
-
-
 def _flat_proposal(domain: Any) -> Distribution:
-    sides = _sides(domain)
+    sides = intervals("domain", domain)
     if not np.isfinite(sides).all():
         raise ValueError(
             f"domain = {domain!r} is infinite, but a box must be finite. Give a proposal, or use from_pdf."
@@ -62,6 +59,9 @@ class Rejection(Distribution):
     From a `proposal`: `envelope` is a function proportional to the proposal's density and at least `pdf`;
     or `bound` is a number with bound * proposal.pdf >= pdf. A bound that is left out is found. Every attempt
     checks it, and one that fails raises `SamplingError`.
+
+    `parameters` gives values to names in the formulas, or to keywords of the functions. They and `bound` may then be
+    arrays, with a value for each sample.
     """
 
     precise = True
@@ -72,6 +72,16 @@ class Rejection(Distribution):
     flat: bool  # whether `bound` is the ceiling itself
     sides: list[Limits]
 
+    def __new__(cls, pdf: Any = None, domain: Any = None, bound: Any = None, **options: Any) -> Any:
+        if not has_arrays(parameters := options.get("parameters")):
+            return super().__new__(cls)
+
+        def make(bound: float | None, example: dict[str, float]) -> Any:
+            others = {name: value for name, value in options.items() if name != "parameters"}
+            return cls(pdf, domain, bound, parameters=example, **others)
+
+        return ParametricRejection(make, pdf, bound, options.get("envelope"), parameters or {})
+
     def __init__(
         self,
         pdf: FunctionLike,
@@ -80,6 +90,7 @@ class Rejection(Distribution):
         *,
         proposal: Distribution | None = None,
         envelope: FunctionLike | None = None,
+        parameters: Mapping[str, Any] | None = None,
     ) -> None:
         if proposal is None and (domain is None or envelope is not None):
             raise TypeError("Give a domain, for rejection in a box; or a proposal, with or without an envelope.")
@@ -90,14 +101,16 @@ class Rejection(Distribution):
         source = _flat_proposal(domain) if proposal is None else require_law("proposal", proposal)
         if source.batch_shape:
             raise ValueError(f"The proposal has array parameters of shape {source.batch_shape}. Give it scalar ones.")
-        sides = source.box() if domain is None else _sides(domain)
+        sides = source.box() if domain is None else intervals("domain", domain)
         if len(sides) != len(source.box()) or not covers(source, sides):
             raise ValueError(f"The proposal covers {source.support}, which leaves out part of the domain {domain!r}.")
         probes = list(pilot_samples(source.sample_from, 23).T)
         vars(self).update(
-            function=Function("pdf", pdf, probes),
+            function=Function("pdf", pdf, probes, fixed=fixed_values(parameters)),
             proposal=source,
-            envelope=None if envelope is None else Function("envelope", envelope, probes),
+            envelope=None
+            if envelope is None
+            else Function("envelope", envelope, probes, fixed=fixed_values(parameters)),
             bound=None if bound is None else float(bound),
             flat=proposal is None,
             sides=sides,
@@ -120,7 +133,7 @@ class Rejection(Distribution):
     def _candidates(self, size: int, position: int = 0) -> list[Floats]:
         return list(pilot_samples(self.proposal.sample_from, size, position).T)
 
-    def _proposal_density(self, point: Sequence[Value]) -> Value:
+    def proposal_density(self, point: Sequence[Value]) -> Value:
         if not self.discrete and not self.continuous:
             raise lacks(
                 self.proposal,
@@ -131,7 +144,7 @@ class Rejection(Distribution):
             return self.proposal.pdf(point[0])
         return self.proposal.pdf(list(point) if isinstance(point[0], Expr) else np.stack(point, axis=-1))
 
-    def _target(self, point: Sequence[Value], height: Value) -> Value:
+    def confined(self, point: Sequence[Value], height: Value) -> Value:
         """The density's height, and 0 outside a domain that is narrower than the proposal."""
         for x, (low, high), reach in zip(point, self.sides, self.proposal.box(), strict=True):
             if (low, high) != reach:
@@ -139,19 +152,19 @@ class Rejection(Distribution):
         return height
 
     def _explore(self, point: Sequence[Floats]) -> Value:
-        return self._target(point, self.function.explore(*point))
+        return self.confined(point, self.function.explore(*point))
 
     def _ceiling(self, point: Sequence[Value]) -> Value:
         if self.envelope is not None:
             return self.envelope(*point)
-        return self.bound if self.flat else self.bound * self._proposal_density(point)
+        return self.bound if self.flat else self.bound * self.proposal_density(point)
 
     def _find_bound(self) -> float:
         def ratio(points: Floats) -> Floats:
             point = list(points.T)
             if self.flat:
                 return self._explore(point)  # type: ignore[no-any-return]
-            density = self._proposal_density(point)
+            density = self.proposal_density(point)
             return np.where(density > 1e-300, self._explore(point) / density, 0.0)
 
         starts = np.column_stack(self._candidates(1 << 16))
@@ -163,9 +176,7 @@ class Rejection(Distribution):
         if not 0 < largest < math.inf:
             cure = "Narrow the domain to where it has mass" if largest == 0 else "It has no bound: use from_pdf"
             raise SamplingError(f"The largest pdf found is {largest}, at {place.tolist()}. {cure}.")
-        # One percent spare, then up to a round binary number, so that every machine finds the same bound.
-        fraction, exponent = math.frexp(largest * 1.01)
-        return math.ldexp(math.ceil(fraction * 256), exponent - 8)
+        return with_margin(largest)
 
     @cached_property
     def _envelope_mass(self) -> float | None:
@@ -176,7 +187,7 @@ class Rejection(Distribution):
             return self.bound
         point = self._candidates(256)
         try:
-            ratios = self.envelope.explore(*point) / self._proposal_density(point)
+            ratios = self.envelope.explore(*point) / self.proposal_density(point)
         except UnsupportedError:
             return None
         usual = float(np.median(ratios))
@@ -238,21 +249,25 @@ class Rejection(Distribution):
         problem = f"{self.function.describe()} = {{}} is above {what}{{}}, so the samples would be biased."
         return f"{problem} {cure}, or omit it to have it found."
 
-    @cached_property
-    def _workable(self) -> bool:
-        """Raises now for faults that the attempts themselves would show only after a long time."""
+    def require_workable(self, acceptance: bool = True) -> None:
+        """Raise now for faults that the attempts themselves would show only after a long time."""
         if not self.flat and (self._has_quadrature or self._envelope_mass is not None):
             self._require_covered_tails()
         for size in (1 << 10, _PILOT):
-            if not 0 <= (rate := float(np.mean(self._chances(size)[1]))) < _LEAST_ACCEPTANCE:
-                return True
+            if not acceptance or not 0 <= (rate := float(np.mean(self._chances(size)[1]))) < _LEAST_ACCEPTANCE:
+                return
         raise SamplingError(
             f"Only {rate:.2g} of {_PILOT} candidates would be accepted: pdf is zero, or far below its bound, almost "
             "everywhere. Narrow the domain, lower the bound, take a wider proposal, or use from_pdf."
         )
 
     @cached_property
-    def _proposal_rejects(self) -> bool:
+    def _workable(self) -> bool:
+        self.require_workable()
+        return True
+
+    @cached_property
+    def proposal_rejects(self) -> bool:
         return trace(self.proposal.sample_from, F64).code.accepted is not None
 
     @cached_property
@@ -275,9 +290,9 @@ class Rejection(Distribution):
 
     def _traced_height(self, point: list[Expr]) -> Value:
         if self.function.expression is not None:
-            return self._target(point, self.function(*point))
+            return self.confined(point, self.function(*point))
         inside = point[0].tape.value(
-            self._target(point, 1.0) > 0, BOOL
+            self.confined(point, 1.0) > 0, BOOL
         )  # Python must not see points outside the domain
         return either(inside, lambda: self.function(*point), lambda: 0.0)
 
@@ -295,7 +310,7 @@ class Rejection(Distribution):
         _ = self._workable
         if self._squeeze is not None:
             return self._squeezed(random, self._squeeze)
-        if self._proposal_rejects:
+        if self.proposal_rejects:
             point = random.complete([I64 if self.integer else F64] * len(self.sides), self.proposal.sample_from)
         else:
             point = self.proposal.sample_from(random)
@@ -342,17 +357,8 @@ class Rejection(Distribution):
         return values[shares > 0] if missing < 1e-12 else None
 
     @cached_property
-    def _estimates(self) -> tuple[float, float, Floats]:
-        """The acceptance rate, its relative standard error and the mean, from one to eight million candidates."""
-        total, squares, moment = 0.0, 0.0, np.zeros(len(self.sides))
-        for count in range(_PILOT, 9 * _PILOT, _PILOT):
-            point, chances = self._chances(_PILOT, count - _PILOT)
-            total, squares = total + chances.sum(), squares + np.sum(chances**2)
-            moment = moment + np.sum(point * chances, axis=1)
-            error = math.sqrt(max(squares / total**2 - 1 / count, 0)) if total else math.inf
-            if error < 2e-3:
-                break
-        return float(total / count), error, moment / total
+    def _estimates(self) -> Acceptance:
+        return estimate_acceptance(self._chances, _PILOT, 8 * _PILOT)
 
     @property
     def _is_exact(self) -> bool:
@@ -361,7 +367,7 @@ class Rejection(Distribution):
 
     @property
     def integral_error(self) -> float:  # type: ignore[override]
-        return 0.0 if self._is_exact else self._estimates[1]
+        return 0.0 if self._is_exact else self._estimates.error
 
     @property
     def _has_quadrature(self) -> bool:
@@ -374,20 +380,20 @@ class Rejection(Distribution):
             return float(self._tabulated.integral)
         if self._envelope_mass is None:
             raise lacks(self, "integral, as its proposal has no density")
-        return self._estimates[0] * self._envelope_mass
+        return self._estimates.rate * self._envelope_mass
 
     @property
     def acceptance_rate(self) -> float:
         """The expected share of candidates that are accepted."""
         if self._is_exact and self._envelope_mass is not None:
             return self.integral / self._envelope_mass
-        return self._estimates[0]
+        return self._estimates.rate
 
     def density(self, x: Any) -> Value:
         if self._has_quadrature:
             return self._tabulated.density(x)
         point = x if self.event_shape else [x]
-        return where(self._proposal_density(point) > 0, self.function.explore(*point), 0) / self.integral
+        return where(self.proposal_density(point) > 0, self.function.explore(*point), 0) / self.integral
 
     def dimension(self, x: list[Expr]) -> Value:
         return self.proposal.dimension(x)
@@ -396,7 +402,7 @@ class Rejection(Distribution):
         return self._tabulated.breakpoints() if self._is_exact else super().breakpoints()
 
     def expectation(self) -> Value:
-        return self._tabulated.mean() if self._is_exact else self._estimates[2].reshape(self.event_shape)[()]
+        return self._tabulated.mean() if self._is_exact else self._estimates.mean.reshape(self.event_shape)[()]
 
     def restrict(self, low: float, high: float) -> Distribution:
         return self._tabulated.truncate(low, high)

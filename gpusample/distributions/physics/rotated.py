@@ -80,6 +80,7 @@ class GivenCosine(Distribution):
     """A cosine that has been sampled already."""
 
     cosine: Parameter = between(-1, 1, pure=True)
+    draw_inverts = True
 
     def draw(self, random: Draws) -> Value:
         return random.tape.value(self.cosine, random.real)

@@ -43,7 +43,7 @@ class Uniform(Distribution):
 
     low: Parameter = finite(0.0)
     high: Parameter = finite(1.0)
-    restricts_arrays = True
+    restricts_arrays = draw_inverts = True
 
     def constraints(self) -> Iterator[Constraint]:
         yield (

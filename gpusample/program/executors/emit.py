@@ -40,6 +40,8 @@ _SPELLINGS = {
     "is_attempt": "at.is_attempt({d})",
     "element": "at.element({d})",
     "philox": "philox(at.call.key, {0}, {1}, {2})",
+    "sobol": "sobol(arguments.buffer{d}, {0}, {1}, {2})",
+    "scrambled": "scrambled(at.call.key, {0}, {1})",
     "chunk": "{0}.chunk({d})",
     "column": "{0}.column[{d}]",
     "state": "at.state<{type}>({d[1]})",
@@ -50,6 +52,7 @@ _EFFECTS = frozenset({"jump", "finish", "result", "score", "record"})  # of a hi
 _LONG = 600  # a GPU kernel holds one copy, not several, of a program with more steps than this
 _HEADERS = {
     "tables.h": {"look_up", "rows"},
+    "sobol.h": {"scrambled"},
     "special.h": {"erf", "erfc", "ndtri", "lgamma"},
     "trigonometric.h": {"circle", "sin", "cos", "tan", "arcsin", "arccos", "arctan", "arctan2"},
 }
@@ -71,6 +74,10 @@ def _expression(step: Instruction, names: list[str], active: str | None, code: C
         return f"!{names[0]}"
     if op == "look_up" and type != BOOL and (source := code.instructions[step.operands[0]]).op == "element":
         return f"look_up_own<{detail[1]}, GROUP>(arguments.buffer{detail[0]} + {detail[2]}, at, {source.detail})"
+    if op == "same":
+        return f"same({active or 'true'}, {names[0]})"
+    if op == "look_up" and code.instructions[step.operands[0]].op == "same":
+        return f"{type}(arguments.buffer{detail[0]}[int64(first_lane({names[0]})) * {detail[1]} + {detail[2]}])"
     if op in ("look_up", "rows"):
         # A CPU computes idle lanes too, and their row numbers may be anything.
         row = f"select({active}, {names[0]}, {code.instructions[step.operands[0]].type}(0))" if active else names[0]

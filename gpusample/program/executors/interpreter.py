@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from gpusample.common.arrays import asnumpy
 from gpusample.common.errors import SamplingError
-from gpusample.program.executors import host_random
+from gpusample.program.executors import host_random, host_sobol
 from gpusample.program.executors.host_random import Key
 from gpusample.program.ir import maths
 from gpusample.program.ir.code import CLOSES, DTYPES, OPENS, Instruction, Program, Table
@@ -30,6 +30,8 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "log_positive": np.log,
     "uniform": host_random.uniform,
     "circle": host_random.circle,
+    "reverse_bits": host_sobol.reverse_bits,
+    **dict.fromkeys(["whole_index", "same"], lambda value: value),
 }
 
 
@@ -182,6 +184,10 @@ class Interpreter:
                 return np.clip(scope[-2] + detail, 0, self.count - 1)
             case "philox":
                 return host_random.philox(self.key, *operands)
+            case "sobol":
+                return host_sobol.sobol(self.buffers[detail], *operands)
+            case "scrambled":
+                return host_sobol.scrambled(self.key, *operands)
             case "word":
                 return host_random.word(operands[0], detail, DTYPES[step.type])
             case "convert":

@@ -12,9 +12,12 @@ _SHORT_BRANCH = 30
 def called_apart(code: Code) -> dict[int, Instruction]:
     """The costly steps that call one copy of their function: a little slower to run, and much quicker to build."""
     crowded = sum(step.op in _COSTLY for step in code.instructions) > _MOST_INLINED
+    many_dimensions = sum(step.op == "sobol" for step in code.instructions) > _MOST_INLINED
     apart, rare = {}, [False]  # for each open branch or loop
     for number, (step, depth) in enumerate(zip(code.instructions, code.depths, strict=True)):
         rare = [*rare, rare[-1] or bool(step.detail)][: depth + 1]
+        if step.op in ("sobol", "scrambled") and many_dimensions:
+            apart[number] = step
         if (rare[-1] and step.op == "philox") or (step.op in _COSTLY and (rare[-1] or crowded)):
             apart[number] = step
     return apart

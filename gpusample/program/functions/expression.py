@@ -157,13 +157,13 @@ def has_slope(expression: Expression) -> bool:
     return all(step[0] in _PARTIALS or step[0] in _LEAVES for step in expression)
 
 
-def compute_with_slope(expression: Expression, x: Value) -> tuple[Value, Value]:
-    """The result and its derivative, by the chain rule."""
-    values = _all_values(expression, [x])
+def compute_with_slope(expression: Expression, x: Value, others: Sequence[Value] = ()) -> tuple[Value, Value]:
+    """The result and its derivative by the first variable, by the chain rule."""
+    values = _all_values(expression, [x, *others])
     slopes: list[Value] = []  # None for a step that does not depend on x
     for value, (name, *operands) in zip(values, expression, strict=True):
         if name in _LEAVES:
-            slopes.append(1 if name == "variable" else None)
+            slopes.append(1 if name == "variable" and operands[0] == 0 else None)
             continue
         partials = _PARTIALS[name](value, *(values[operand] for operand in operands))
         terms = [

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Mapping
 from typing import NamedTuple, NoReturn
 
 from gpusample.program.functions.expression import MAX_STEPS, Expression, Step
@@ -62,8 +63,8 @@ class _Token(NamedTuple):
 class _Parser:
     """Precedence climbing. Each method returns the number of the step that holds its result."""
 
-    def __init__(self, text: str, dimensions: int, alias: str) -> None:
-        self.text = text
+    def __init__(self, text: str, dimensions: int, alias: str, named: Mapping[str, Step]) -> None:
+        self.text, self.named = text, named
         self.variables = dict(zip("xyz", range(dimensions), strict=False)) | {f"x{i}": i for i in range(dimensions)}
         self.variables |= {alias: 0} if dimensions else {}
         found = [_Token(str(m.lastgroup), m[str(m.lastgroup)], m.start()) for m in _TOKEN.finditer(text)]
@@ -115,6 +116,8 @@ class _Parser:
             return inner
         if token.kind != "name":
             self.fail(token, f"expected a number, a name or '(' but found {_describe(token.text)}")
+        if token.text in self.named:
+            return self.add(*self.named[token.text])
         if token.text in self.variables:
             return self.add("variable", self.variables[token.text])
         if token.text in _CONSTANTS:
@@ -127,7 +130,11 @@ class _Parser:
             import difflib
 
             close = difflib.get_close_matches(token.text[:40], [*_ARITY, *_ALIASES, *_CONSTANTS], 1, 0.7)
-            cure = f"did you mean {close[0]}" if close else f"the variables are {', '.join(self.variables)}"
+            cure = (
+                f"did you mean {close[0]}"
+                if close
+                else f"the variables are {', '.join([*self.variables, *self.named])}"
+            )
             self.fail(token, f"{token.text!r:.40} is not known; {cure}")
         arguments = []
         for separator in "(" + "," * (_ARITY[name] - 1):
@@ -141,11 +148,17 @@ def _describe(text: str) -> str:
     return f"{text!r:.40}" if text else "the end"
 
 
-def parse(text: str, dimensions: int = 1, alias: str = "x") -> Expression:
-    """The expression for a formula in x, also called `alias`; or in x, y, z or x0, x1, ... in several dimensions."""
+def parse(text: str, dimensions: int = 1, alias: str = "x", named: Mapping[str, Step] | None = None) -> Expression:
+    """The expression for a formula in x, also called `alias`; or in x, y, z or x0, x1, ... in several dimensions.
+
+    `named` gives the step for each further name.
+    """
     if len(text) > MAX_LENGTH:
         raise ValueError(f"The formula has {len(text)} characters; the limit is {MAX_LENGTH}. Give a table instead.")
-    parser = _Parser(text, dimensions, alias)
+    parser = _Parser(text, dimensions, alias, named or {})
+    for name in parser.named:
+        if name in parser.variables or not re.fullmatch(r"[A-Za-z_]\w*", name, re.ASCII) or name in (*_INFIX, *_PREFIX):
+            raise ValueError(f"{name!r:.40} cannot name a parameter in this formula. Rename it.")
     parser.expression(_OR, 0)
     parser.expect("")
     return tuple(parser.steps)

@@ -4,7 +4,8 @@ import contextlib
 import inspect
 import math
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from gpusample.common.arrays import Floats
 from gpusample.common.errors import CompileError
 from gpusample.program.executors.elementwise import evaluate
 from gpusample.program.flow.routine import Routine
-from gpusample.program.functions.expression import Expression, compute, compute_with_slope, has_slope
+from gpusample.program.functions.expression import Expression, Step, compute, compute_with_slope, has_slope
 from gpusample.program.functions.formula import parse
 from gpusample.program.functions.python_function import PythonFunction, agree
 from gpusample.program.functions.tracing import trace_expression
@@ -45,18 +46,22 @@ def _accepts(function: Callable[..., Any], count: int) -> bool:
     return True
 
 
-def _python_function(name: str, given: Callable[..., Any], probes: Sequence[Floats]) -> PythonFunction:
+def _python_function(
+    name: str, given: Callable[..., Any], probes: Sequence[Floats], keywords: Sequence[str]
+) -> PythonFunction:
     """Decides whether it takes one vector or the coordinates. An optional argument is not taken for a coordinate."""
     if isinstance(given, np.vectorize) and given.otypes is None and given.signature is None:
         given = given.pyfunc  # on arrays, it would cast all results to the type of the first
-    count = len(probes)
-    if count == 1 or not _accepts(given, count):
-        return PythonFunction(name, given, count > 1, probes)
-    if not _accepts(given, count - 1) or _accepts(given, count + 99) or isinstance(given, np.ufunc):
-        return PythonFunction(name, given, False, probes)
-    if _accepts(given, 1):
+    count = len(probes) - len(keywords)
+    accepts = partial(_accepts, partial(given, **dict.fromkeys(keywords)) if keywords else given)
+    taking = partial(PythonFunction, name, given, probes=probes, keywords=keywords)
+    if count == 1 or not accepts(count):
+        return taking(packed=count > 1)
+    if not accepts(count - 1) or accepts(count + 99) or isinstance(given, np.ufunc):
+        return taking(packed=False)
+    if accepts(1):
         with contextlib.suppress(Exception):
-            packed = PythonFunction(name, given, True, probes)
+            packed = taking(packed=True)
             if not np.isnan(packed.probed).all():
                 return packed
     warnings.warn(
@@ -64,13 +69,13 @@ def _python_function(name: str, given: Callable[..., Any], probes: Sequence[Floa
         "coordinates, remove their defaults; if not, make it give one number for a vector.",
         stacklevel=2,
     )
-    return PythonFunction(name, given, False, probes)
+    return taking(packed=False)
 
 
 def _compiled(python: PythonFunction, probes: Sequence[Floats]) -> Routine | None:
     """The function through the front end for plain Python, if that gives what Python gave."""
     try:
-        routine = compile_function(python.function, len(probes), python.packed)
+        routine = compile_function(python.function, len(probes), python.packed, python.keywords)
     except (CompileError, ValueError):  # the second is for a function that is too long
         return None
     found = evaluate(python.probed.shape, lambda tape: routine(tape, [tape.per_sample(x)[0] for x in probes], True))
@@ -86,19 +91,34 @@ class Function(Stored):
 
     routine: Routine | None = None  # the compiled form of `python`, for kernels. Work on the host still calls Python.
 
-    def __init__(self, name: str, given: FunctionLike, probes: Sequence[Floats], transient: bool = False) -> None:
-        """`probes` holds some valid values of each variable. On them a trace must agree with the function."""
+    def __init__(
+        self,
+        name: str,
+        given: FunctionLike,
+        probes: Sequence[Floats],
+        transient: bool = False,
+        *,
+        keywords: Sequence[str] = (),
+        fixed: Mapping[str, float] | None = None,
+    ) -> None:
+        """`probes` holds some valid values of each variable. On them a trace must agree with the function.
+
+        The last variables go by the names in `keywords`. `fixed` gives values to further names.
+        """
         self.name, self.dimensions = name, len(probes)
         self.text = given if isinstance(given, str) else getattr(given, "__name__", type(given).__name__)
         self.expression: Expression | None = None
         self.python: PythonFunction | None = None
         if isinstance(given, str):
-            self.expression = parse(given, self.dimensions, "u" if name == "ppf" else "x")
+            count = self.dimensions - len(keywords)
+            named: dict[str, Step] = {keyword: ("variable", count + i) for i, keyword in enumerate(keywords)}
+            named |= {keyword: ("number", value) for keyword, value in (fixed or {}).items()}
+            self.expression = parse(given, count, "u" if name == "ppf" else "x", named)
             return
         if not callable(given):
             raise TypeError(f"{name} must be a formula such as 'exp(-x**2)' or a function, not {given!r:.80}.")
         with np.errstate(all="ignore"):
-            python = _python_function(name, given, probes)
+            python = _python_function(name, partial(given, **fixed) if fixed else given, probes, keywords)
             expression = trace_expression(python.invoke, self.dimensions)
             if expression is not None and agree(
                 np.broadcast_to(compute(expression, probes), python.probed.shape), python.probed
@@ -156,13 +176,13 @@ class Function(Stored):
         """Values at points where the function may be undefined: an overflow or a domain error gives NaN."""
         return self._apply(self._explored, variables)
 
-    def with_slope(self, x: Value, low: Value, high: Value) -> tuple[Value, Value]:
+    def with_slope(self, x: Value, low: Value, high: Value, others: Sequence[Value] = ()) -> tuple[Value, Value]:
         """The value and derivative at x in [low, high]: exact for most expressions, else a central difference."""
         if self.expression is not None and has_slope(self.expression):
-            return compute_with_slope(self.expression, x)
+            return compute_with_slope(self.expression, x, others)
         step = 1e-6 * np.minimum(high - low, abs(x) + 1e-3 * np.minimum(high - low, 1.0))
         before, after = np.maximum(x - step, low), np.minimum(x + step, high)
-        return self(x), (self(after) - self(before)) / (after - before)
+        return self(x, *others), (self(after, *others) - self(before, *others)) / (after - before)
 
     def describe(self) -> str:
         """Such as "pdf({}, {})": a format string for a message about one point."""

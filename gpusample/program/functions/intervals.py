@@ -6,7 +6,7 @@ function may be infinite or undefined somewhere in that interval.
 
 import math
 from collections.abc import Callable
-from functools import partial
+from functools import partial, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -31,8 +31,7 @@ class Range(NamedTuple):
 
 
 def _hull(*values: Any) -> Range:
-    stacked = np.array(np.broadcast_arrays(*values))
-    return Range(stacked.min(axis=0), stacked.max(axis=0))
+    return Range(reduce(np.minimum, values), reduce(np.maximum, values))
 
 
 def _only_where(proved: Any, x: Range) -> Range:
@@ -50,8 +49,9 @@ def _at_corners(name: str, *operands: Range) -> Range:
 def _inexact(name: str, *operands: Range) -> Range:
     """The same for a function that is not correctly rounded, but has the right sign."""
     low, high = _at_corners(name, *operands)
-    wider = low - (abs(low) * _RELATIVE + _SUBNORMAL)
-    return Range(np.where(low >= 0, np.maximum(wider, 0), wider), high + (abs(high) * _RELATIVE + _SUBNORMAL))
+    wider = low * np.where(low > 0, 1 - _RELATIVE, 1 + _RELATIVE) - _SUBNORMAL
+    higher = high * np.where(high > 0, 1 + _RELATIVE, 1 - _RELATIVE) + _SUBNORMAL
+    return Range(np.where(low >= 0, np.maximum(wider, 0), wider), higher)
 
 
 def _absolute(x: Range) -> Range:
@@ -115,28 +115,79 @@ _RULES: dict[str, Callable[..., Range]] = {
 }
 
 
+def _quotient(a: Range, b: Range) -> Range:
+    return _only_where((b.low >= 0) | (b.high < 0), _at_corners("divide", a, Range(b.low + 0.0, b.high)))
+
+
+def _where_defined(rule: Callable[..., Range], x: Range, *others: Range) -> Range:
+    return rule(Range(np.maximum(x.low, 0), x.high), *others)
+
+
+def _any_power(a: Range, b: Range) -> Range:
+    """A base that may be negative needs a whole exponent, and then this bounds the result by its size."""
+    size = _inexact("power", _absolute(a), b)
+    signed = (a.low < 0) & ~(np.floor(b.high) < b.low)
+    return Range(np.where(signed, -size.high, np.where(a.low < 0, 0, size.low)), size.high)
+
+
+# These allow infinite ends, and bound only the results that are not NaN.
+_WIDER_RULES: dict[str, Callable[..., Range]] = {
+    **_RULES,
+    "add": lambda a, b: Range(a.low + b.low, a.high + b.high),
+    "subtract": lambda a, b: Range(a.low - b.high, a.high - b.low),
+    "arctan2": lambda y, x: _hull(-math.pi - _RELATIVE, math.pi + _RELATIVE),
+    "divide": _quotient,
+    "power": _any_power,
+    **{name: partial(_where_defined, _RULES[name]) for name in ("sqrt", "log", "log2", "log10")},
+}
+
+
+def _follow(tape: Tape, result: Expr, variables: list[Range], rules: dict[str, Callable[..., Range]]) -> Range:
+    """The tape starts with the variables."""
+    ranges = dict(enumerate(variables))
+    last_use = {operand: number for number, step in enumerate(tape.instructions) for operand in step.operands}
+    for number, step in list(enumerate(tape.instructions))[len(variables) :]:
+        if step.operands:
+            found = rules[step.op](*(ranges[operand] for operand in step.operands))
+        else:
+            value = tape.constants[step.detail] if step.op == "constant" else step.detail
+            found = _hull(np.bool_(value) if step.type == BOOL else np.float64(value))
+        if step.type != BOOL and rules is _RULES:
+            found = _only_where(np.isfinite(found.low) & np.isfinite(found.high), found)
+        ranges[number] = found
+        for operand in step.operands:
+            if last_use[operand] == number and operand != result.step:
+                ranges.pop(operand, None)
+    return Range(*(np.broadcast_to(end, len(variables[0].low)) for end in ranges[result.step]))
+
+
+def _traced(function: Callable[..., Expr], dimensions: int) -> tuple[Tape, Expr, set[str]]:
+    tape = Tape()
+    result = function(*[tape.add("variable", F64) for _ in range(dimensions)])
+    return tape, result, {step.op for step in tape.instructions} - {"variable", "constant", "literal"}
+
+
 def interval_bounds(function: Callable[[Expr], Expr], edges: Floats) -> Range | None:
     """Bounds on `function` between each pair of neighbouring edges, ends included.
 
     It gives None for a function with an operation that has no rule here, and for one that is plain
     arithmetic, which is quicker to compute than bounds are to look up. That depends on no number in it.
     """
-    tape = Tape()
     with np.errstate(all="ignore"):
-        result = function(tape.add("variable", F64))
-        used = {step.op for step in tape.instructions} - {"variable", "constant", "literal"}
+        tape, result, used = _traced(function, 1)
         if not used <= _RULES.keys() or used.isdisjoint(_COSTLY):
             return None
-        ranges = {0: Range(edges[:-1], edges[1:])}
-        last_use = {operand: number for number, step in enumerate(tape.instructions) for operand in step.operands}
-        for number, step in enumerate(tape.instructions[1:], 1):
-            if step.operands:
-                found = _RULES[step.op](*(ranges[operand] for operand in step.operands))
-            else:
-                value = tape.constants[step.detail] if step.op == "constant" else step.detail
-                found = _hull(bool(value) if step.type == BOOL else float(value))
-            if step.type != BOOL:
-                found = _only_where(np.isfinite(found.low) & np.isfinite(found.high), found)
-            ranges[number] = found
-            ranges = {n: kept for n, kept in ranges.items() if n == result.step or last_use.get(n, 0) > number}
-    return Range(*(np.broadcast_to(end, len(edges) - 1) for end in ranges[result.step]))
+        return _follow(tape, result, [Range(edges[:-1], edges[1:])], _RULES)
+
+
+def box_bounds(function: Callable[..., Expr], dimensions: int) -> Callable[[Floats, Floats], Range] | None:
+    """What bounds the function, where it is not NaN, in boxes given by rows of corners; None if a step has no rule."""
+    with np.errstate(all="ignore"):
+        tape, result, used = _traced(function, dimensions)
+
+    def bounds(lows: Floats, highs: Floats) -> Range:
+        sides = zip(np.ascontiguousarray(lows.T), np.ascontiguousarray(highs.T), strict=True)
+        with np.errstate(all="ignore"):
+            return _follow(tape, result, [Range(*side) for side in sides], _WIDER_RULES)
+
+    return bounds if used <= _WIDER_RULES.keys() else None

@@ -46,10 +46,18 @@ class PythonFunction(Stored):
     proven = False  # whether a call on an array has given varied results that were all confirmed
     _pickles: tuple[Any, bytes, bytes | None] | None = None
     _original: Any = None
+    keywords: tuple[str, ...] = ()  # the names by which it takes its last variables
 
-    def __init__(self, name: str, function: Callable[..., Any], packed: bool, probes: Sequence[Floats]) -> None:
+    def __init__(
+        self,
+        name: str,
+        function: Callable[..., Any],
+        packed: bool,
+        probes: Sequence[Floats],
+        keywords: Sequence[str] = (),
+    ) -> None:
         """`packed` says that it takes one vector, not an argument for each coordinate."""
-        self.name, self.function, self.packed = name, function, packed
+        self.name, self.function, self.packed, self.keywords = name, function, packed, tuple(keywords)
         # A single point is given as numbers if the function takes those, else as a short array of copies.
         outcomes: list[tuple[str, Floats]] = []
         fault: Exception | None = None
@@ -84,12 +92,14 @@ class PythonFunction(Stored):
             order = np.argsort(-abs(np.nan_to_num(self.probed)), kind="stable")[[0, len(self.probed) // 3]]
             self.witness = [column[order] for column in probes], self.probed[order]
 
-    def invoke(self, *coordinates: Any) -> Any:
+    def invoke(self, *variables: Any) -> Any:
+        count = len(variables) - len(self.keywords)
+        coordinates, named = variables[:count], dict(zip(self.keywords, variables[count:], strict=True))
         if not self.packed:
-            return self.function(*coordinates)
+            return self.function(*coordinates, **named)
         if isinstance(coordinates[0], Symbol):
-            return self.function(Point(coordinates))
-        return self.function(namespace(coordinates[0]).stack(coordinates, axis=-1))
+            return self.function(Point(coordinates), **named)
+        return self.function(namespace(coordinates[0]).stack(coordinates, axis=-1), **named)
 
     def _as_results(self, given: Any, count: int) -> Floats:
         result = asnumpy(given) if on_device(given) else np.asarray(drop_unit(f"The result of {self.name}", given))

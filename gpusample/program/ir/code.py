@@ -36,9 +36,11 @@ class Instruction(NamedTuple):
     - is_attempt: whether the attempt is number `detail`.
     - philox, word, uniform, circle, column: random bits and what kernels/ makes of them.
     - block, normal: draws that `layout.lower` has yet to place in the counter.
+    - whole_index, reverse_bits, sobol, scrambled: see kernels/sobol.h. coordinate: one that is yet to be placed.
     - input: an argument of a function that `Choice` has yet to put in place.
     - outer: a value from the history in which a law is sampled.
     - look_up: one column of a buffer. rows, chunk: the place of a table's row, and 16 bytes of its columns.
+    - same: its operand, which is the same row number in all lanes that take part.
     - variable, read, assign, when ... end, repeat ... until: control flow.
     - check: fail the call with the message `detail` unless the first operand holds.
     - call: a Python function of NumPy arrays. Only the interpreter can run it.

@@ -197,6 +197,11 @@ class Tape:
             self.add("chunk", SEVERAL, [rows], i - i % size).column(i % size, table.type) for i in range(table.columns)
         ]
 
+    def common_row(self, table: Table, number: Expr) -> list[Expr]:
+        """`row`, where all samples that take part have the same U32 number. A CPU then reads each column once."""
+        same, width = self.add("same", U32, [number]), table.rows.shape[1]
+        return [self.add("look_up", table.type, [same], (self.slot(table), width, i)) for i in range(table.columns)]
+
     def per_sample(self, array: Array, vector: bool = False) -> list[Expr]:
         """Each sample's element of an array that broadcasts to the call's shape; or its last axis, if `vector`."""
         if isinstance(array, Computed):

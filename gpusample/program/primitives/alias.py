@@ -10,6 +10,7 @@ from gpusample.program.ir.code import F32, F64, U32, U64, Table
 from gpusample.program.ir.maths import fma, where
 from gpusample.program.ir.tape import Expr
 from gpusample.program.primitives.draws import Draws
+from gpusample.program.primitives.search import Search
 
 Units = NDArray[np.uint64]
 
@@ -65,6 +66,7 @@ class Alias:
     """
 
     def __init__(self, probabilities: Floats) -> None:
+        self._probabilities = probabilities
         bits = max(1, (len(probabilities) - 1).bit_length())
         units = np.zeros(1 << bits, np.uint64)
         units[: len(probabilities)] = _apportion(probabilities)
@@ -82,6 +84,8 @@ class Alias:
 
     def pick(self, random: Draws, held: bool = False) -> Expr:
         """An outcome's number."""
+        if random.inverts:
+            return Search(np.append(0, np.cumsum(self._probabilities[:-1]))).locate(random.uniform(), strictly=True)
         return self._choose(random, held)[0]
 
     def pick_with_uniform(self, random: Draws) -> tuple[Expr, Expr]:

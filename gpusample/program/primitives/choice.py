@@ -78,7 +78,7 @@ class Choice:
         kinds: dict[Any, tuple[int, list[Program]]] = {}
         places = []
         for draw in alternatives:
-            inner = Draws(Tape(random.tape.shape), random.real)
+            inner = type(random)(Tape(random.tape.shape), random.real)
             inner.cursor = random.cursor
             program = inner.tape.finish(draw(inner), inner.accepted)
             self.end = Cursor(*map(max, self.end, inner.cursor))

@@ -24,6 +24,8 @@ class Cursor(NamedTuple):
 class Draws:
     """Hands out each random word of a sample once, and gathers the conditions for accepting the attempt."""
 
+    inverts = False  # whether the uniforms are evenly spread, so that each law must map them to its samples in order
+
     def __init__(self, tape: Tape, real: str, block: Callable[[int], Expr] | None = None) -> None:
         self.tape = tape
         self.real = real  # the type of the uniforms, and so of most of the arithmetic

@@ -202,12 +202,14 @@ def translate(make: Callable[[Memory], Kind], run: Callable[[Kind], Value]) -> K
     translator.refuse("A variable in a loop gets a new form at every turn, as a growing tuple does. Use a Bank.")
 
 
-def compile_function(function: Any, dimensions: int, packed: bool) -> Routine:
-    """A function of real variables, or if `packed` of one vector, that gives one number."""
+def compile_function(function: Any, dimensions: int, packed: bool, keywords: Sequence[str]) -> Routine:
+    """A function of real variables, or if `packed` of one vector, that gives one number. The last have names."""
 
     def run(at: Translator) -> Value:
         inputs = [Number(at.graph.add("input", F64, (), i), numpy=True) for i in range(dimensions)]
-        result = at.call(Known(function), [tuple_of(inputs)] if packed else inputs, {})
+        count = dimensions - len(keywords)
+        named: dict[str, Value] = dict(zip(keywords, inputs[count:], strict=True))
+        result = at.call(Known(function), [tuple_of(inputs[:count])] if packed else inputs[:count], named)
         return Number(at.convert(at.number(result), F64))
 
     translator = translate(lambda memory: Translator(memory, F64), run)

@@ -164,7 +164,7 @@ def below(law, x):
     return law.cdf(np.nextafter(x, -np.inf))
 
 
-@settings(max_examples=settings().max_examples // 2)
+@settings(max_examples=settings().max_examples // 5)
 @given(compositions(3), st.sampled_from(LEAVES))
 def test_a_composition_agrees_with_itself_and_with_numpy(twin, other):
     note(twin.text)

@@ -8,7 +8,7 @@ from scipy import stats
 
 import gpusample as gs
 from tests.laws import CASES, law_of
-from tests.marks import exhaustive_if_compiled, exhaustive_where
+from tests.marks import exhaustive, exhaustive_if_compiled, exhaustive_where
 from tests.support import LEVEL, assert_fits, assert_mean, assert_same_bits
 
 
@@ -79,7 +79,7 @@ WINDOWS = np.array([(0, 0.9), (0.3, 0.31), (0.999, 1), (0, 1e-6), (0.5, 0.5 + 1e
 COMPILED = {"cpu": ("uniform", "normal", "gamma", "watt", "from-pdf", "mixture"), "cuda": ("uniform", "normal", "watt")}
 
 
-@exhaustive_where(lambda case: case["backend"] != "numpy" and (case["name"], case["backend"]) != ("uniform", "cuda"))
+@exhaustive_where(lambda case: case["name"] not in ({"numpy": COMPILED["cpu"]}.get(case["backend"], ["uniform"])))
 @pytest.mark.parametrize(
     ("backend", "name"),
     [(backend, name) for backend, names in ({"numpy": CONTINUOUS} | COMPILED).items() for name in names],
@@ -120,12 +120,7 @@ PER_SAMPLE = {
 }
 
 
-@exhaustive_where(
-    lambda case: (
-        (case["backend"] != "numpy" or case["name"] == "von-mises")
-        and (case["name"], case["backend"]) != ("gamma", "cpu")
-    )
-)
+@exhaustive_where(lambda case: case["backend"] != "numpy" or case["name"] not in ("maxwell", "normal", "t"))
 @pytest.mark.parametrize(
     ("backend", "name"),
     [("numpy", name) for name in PER_SAMPLE] + [("cpu", "gamma"), ("cpu", "mixture"), ("cpu", "t"), ("cuda", "watt")],
@@ -159,6 +154,7 @@ def test_float32_samples_respect_float64_bounds(rng):
     assert np.all((samples >= low) & (samples <= high))
 
 
+@exhaustive
 def test_a_cut_for_each_sample_is_the_same_bits_on_cpu_and_cuda(need):
     law = law_of("watt").truncate(0, np.logspace(-9, 1, 200))
     assert_same_bits(*(gs.Generator(1, backend=need(name)).sample(law) for name in ("cpu", "cuda")))

@@ -9,7 +9,7 @@ from scipy import special, stats
 from scipy.stats import qmc
 
 import gpusample as gs
-from tests.marks import exhaustive_on_cuda
+from tests.marks import exhaustive_on_cuda, exhaustive_where
 from tests.support import WATT, assert_mean, assert_same_bits
 
 pytestmark = exhaustive_on_cuda
@@ -100,6 +100,7 @@ def test_a_feature_of_the_documented_width_is_never_missed(start, width, height)
     assert law.integral == pytest.approx(1 + height * width, rel=1e-10)
 
 
+@exhaustive_where(lambda case: case["words"] == "cannot be resolved")
 @pytest.mark.parametrize(
     ("pdf", "domain", "words"),
     [

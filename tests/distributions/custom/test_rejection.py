@@ -8,7 +8,7 @@ from scipy import stats
 
 import gpusample as gs
 from tests.laws import BELL, bell
-from tests.marks import exhaustive_on_cuda
+from tests.marks import exhaustive, exhaustive_if_compiled, exhaustive_on_cuda
 from tests.support import LEVEL, assert_estimate, assert_mean, assert_same_bits, assert_uncorrelated
 
 
@@ -22,6 +22,7 @@ def test_the_gaussian_in_a_box(rng):
     assert stats.binomtest(len(rng.propose(law, n)), n, law.acceptance_rate).pvalue > LEVEL
 
 
+@exhaustive_if_compiled
 @exhaustive_on_cuda
 def test_propose_keeps_order_whatever_the_batches(rng, dtype):
     law = gs.Rejection("x*x + y*y < 1", [(-1, 1), (-1, 1)], 1)
@@ -116,6 +117,7 @@ def test_a_discrete_proposal(rng):
     assert law.truncate(2, 3).pdf([1, 2, 3]) == pytest.approx([0, 0.4, 0.6])
 
 
+@exhaustive
 @pytest.mark.parametrize(
     ("pdf", "narrow", "wide"),
     [
@@ -134,6 +136,7 @@ def test_a_peak_that_the_proposal_never_reaches_raises(pdf, narrow, wide):
     assert_mean(rng.sample(gs.Rejection(pdf, proposal=wide), 1000).reshape(1000, -1)[:, 0] > 15, 0.5)
 
 
+@exhaustive
 def test_an_estimated_normaliser_is_in_the_error_bar(fast):
     ball = gs.Rejection("+".join(f"x{i}**2" for i in range(8)) + " < 1", [(-1, 1)] * 8, 1)
     estimate = gs.Generator(1, backend=fast).integrate("1", ball, 1000)

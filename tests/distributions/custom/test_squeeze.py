@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import gpusample as gs
-from tests.marks import exhaustive_on_cuda
+from tests.marks import exhaustive_if_compiled, exhaustive_on_cuda
 from tests.support import WATT, assert_same_bits
 
 pytestmark = exhaustive_on_cuda
@@ -15,6 +15,7 @@ def test_plain_arithmetic_and_unknown_operations_get_no_table(text):
     assert gs.Rejection(text, (0, 1))._squeeze is None
 
 
+@exhaustive_if_compiled
 @pytest.mark.parametrize(
     ("pdf", "domain", "bound"),
     [
@@ -37,6 +38,7 @@ def test_the_table_changes_no_sample(pdf, domain, bound, rng):
     assert_same_bits(samples, rng.sample(plain, n))
 
 
+@exhaustive_if_compiled
 @pytest.mark.parametrize(
     ("pdf", "words"),
     [

@@ -15,7 +15,7 @@ import pytest
 from scipy import interpolate, special, stats
 
 import gpusample as gs
-from tests.marks import exhaustive_if_compiled
+from tests.marks import exhaustive, exhaustive_if_compiled
 from tests.support import assert_estimate, assert_mean
 
 pytestmark = exhaustive_if_compiled
@@ -168,6 +168,7 @@ def test_a_spline_that_dips_names_a_cure_that_works():
     assert gs.from_pdf(lambda x: np.maximum(spline(x), 0), (-6, 6)).cdf(0) == pytest.approx(0.5)
 
 
+@exhaustive
 def test_a_noisy_interpolant_of_many_knots():
     x, y = np.linspace(0, 1, 10_000), 1 + np.random.default_rng(1).random(10_000)
     table, line = gs.Tabular(x, y), interpolate.interp1d(x, y)

@@ -203,7 +203,8 @@ def other_rows():
     )
     with tempfile.NamedTemporaryFile(suffix=".csv") as file:
         np.savetxt(file.name, np.column_stack([np.arange(10**6), weights[: 10**6]]), "%.9g", ",")
-        yield "reading a table of 10^6 rows", f"{seconds(partial(gs.from_file, file.name)):.1f} s", "a few seconds"
+        reading = ratio(partial(gs.from_file, file.name), partial(np.loadtxt, file.name, delimiter=","))
+        yield "reading a table of 10^6 rows, time over numpy.loadtxt's", f"{reading:.1f}x", "under 3x"
     started = time.perf_counter()
     peak = peak_megabytes(partial(two.histogram, normal, 10**10, 100, (-7, 7)))
     yield (

@@ -1,10 +1,13 @@
 """How soon absurd input is refused, within 2 GB, and a long call answers Ctrl-C: `python -m bench.limits`."""
 
+import gzip
+import io
 import os
 import signal
 import sys
 import threading
 import time
+import zipfile
 from functools import cache
 
 import numpy as np
@@ -25,6 +28,19 @@ def hopeless():
     return gs.Rejection("2.5e-5 + 0*x", (0, 1), 1)
 
 
+def _gzip_bomb():
+    """64 GB of zeros."""
+    return io.BytesIO(gzip.compress(bytes(1 << 26)) * 1024)
+
+
+def _zip_bomb(member):
+    """An archive that says that its member has 4 GB."""
+    with zipfile.ZipFile(packed := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr(member, bytes(1 << 20))
+        archive.getinfo(member).file_size = 1 << 32
+    return io.BytesIO(packed.getvalue())
+
+
 ABSURD = {
     "9**9**9**9": lambda rng: gs.from_pdf("9**9**9**9", (0, 1)),
     "10,000 nested brackets": lambda rng: gs.from_pdf("(" * 10_000 + "x" + ")" * 10_000, (0, 1)),
@@ -43,6 +59,13 @@ ABSURD = {
     "10^5 dimensions": lambda rng: gs.MultivariateNormal(np.zeros(10**5), _nothing(10**5, 10**5)),
     "a box of 10^5 dimensions": lambda rng: rng.sample(gs.Box(np.zeros(10**5), np.ones(10**5)), 1),
     "a target that is zero": lambda rng: rng.sample(gs.Rejection("0*x", (0, 1), 1), 10**7),
+    "a gzip bomb": lambda rng: gs.from_file(_gzip_bomb()),
+    "a workbook bomb": lambda rng: gs.from_file(_zip_bomb("xl/sharedStrings.xml")),
+    "an .npz bomb": lambda rng: gs.from_file(_zip_bomb("x.npy")),
+    "a map of 10^12 cells": lambda rng: gs.Histogram([range(10**4 + 1)] * 3, mass=_nothing(10**4, 10**4, 10**4)),
+    "a map file of 10^12 cells": lambda rng: gs.from_file(_nothing(10**4, 10**4, 10**4), kind="map"),
+    "10^6 Sobol dimensions": lambda rng: rng.sample(gs.Normal(), (2, 10**6), sequence="sobol"),
+    "a tally of 10^12 cells": lambda rng: gs.Tally((10**4,) * 3),
     "endless wiggles": lambda rng: gs.from_pdf("1 + sin(1e12*x)", (0, 1)),
 }
 # Each takes the number of samples: one to build its kernel, then days' worth.

@@ -65,7 +65,7 @@ from gpusample.distributions.standard.uniform import Uniform as Uniform
 from gpusample.distributions.standard.von_mises import VonMises as VonMises
 from gpusample.distributions.standard.weibull import Weibull as Weibull
 from gpusample.estimation.estimate import Estimate as Estimate
-from gpusample.files.laws import from_file as from_file
+from gpusample.files.from_file import from_file as from_file
 from gpusample.histories.bank import Bank as Bank
 from gpusample.histories.from_sampler import from_sampler as from_sampler
 from gpusample.histories.tally import Tally as Tally

@@ -12,7 +12,7 @@ from gpusample.cli.options import UsageError, count, number
 from gpusample.common.catalogue import PUBLIC, find
 from gpusample.distributions.core.distribution import Distribution
 from gpusample.distributions.custom.from_pdf import from_pdf
-from gpusample.files.laws import EDGES, KINDS, VALUES, from_file
+from gpusample.files.from_file import CHOICES, from_file
 
 _NOT_FROM_TEXT = ("Distribution", "Biased", "Joint", "Mixture", "Rotated", "Categorical", "MultivariateNormal")
 LAWS: dict[str, Any] = {
@@ -20,19 +20,7 @@ LAWS: dict[str, Any] = {
     for name, kind in ((name, find(name)) for name in sorted(PUBLIC))
     if isinstance(kind, type) and issubclass(kind, Distribution) and name not in _NOT_FROM_TEXT
 }
-_TABLE_OPTIONS = (
-    "x",
-    "y",
-    "kind",
-    "interpolation",
-    "edges",
-    "values",
-    "end",
-    "delimiter",
-    "decimal",
-    "encoding",
-    "skip",
-)
+_TABLE_OPTIONS = list(inspect.signature(from_file).parameters)[1:]
 
 
 def _column(text: str) -> int | str:
@@ -64,23 +52,32 @@ def add_law(parser: argparse.ArgumentParser) -> None:
     law.add_argument(
         "--points", nargs="+", type=number, default=(), metavar="X", help="where the formula has narrow peaks"
     )
-    law.add_argument("--table", metavar="FILE", help="a text or .npy table")
+    law.add_argument("--table", metavar="FILE", help="text, .npy, .npz, JSON or Excel; - for standard input")
     table = parser.add_argument_group("reading --table")
     table.add_argument(
-        "--x", type=_columns, metavar="COL", help="the column of x, by name or from 0 (default 0); LOW:HIGH for bins"
+        "--x",
+        type=_columns,
+        metavar="COL",
+        help="the column of x, by name or from 0 (default 0); LOW:HIGH for bins; none for the row's number",
     )
     table.add_argument("--y", type=_column, metavar="COL", help="the column of values (default 1)")
-    table.add_argument("--kind", choices=KINDS, help="what the rows are (default points)")
+    table.add_argument("--kind", choices=CHOICES["kind"], help="what the rows are (default points)")
     table.add_argument(
         "--interpolation", type=_column, metavar="LAW", help="between points: linear-linear (default), log-log, ..."
     )
-    table.add_argument("--edges", choices=EDGES, help="for a histogram: which edge of its bin x is")
-    table.add_argument("--values", choices=VALUES, help="for a histogram: what y is")
-    table.add_argument("--end", type=number, help="for a histogram: the outermost edge, if the file lacks it")
+    table.add_argument("--edges", choices=CHOICES["edges"], help="for a histogram: which edge of its bin x is")
+    table.add_argument("--values", choices=CHOICES["values"], help="for a histogram: what y is")
+    table.add_argument("--flat", choices=CHOICES["flat"], help="for a histogram: in what each bin is flat (default x)")
+    table.add_argument("--end", type=number, help="the outermost edge, or the start of a CDF, if the file lacks it")
+    table.add_argument("--negative", choices=CHOICES["negative"], help="take negative values as 0")
+    table.add_argument("--missing", choices=CHOICES["missing"], help="leave out rows with a blank, NaN or -")
+    table.add_argument("--skip", type=count, metavar="N", help="ignore the first N lines")
+    table.add_argument("--stop", type=count, metavar="N", help="ignore the lines after line N")
+    table.add_argument("--block", type=_column, metavar="N", help="which of several tables or sheets, from 0")
+    table.add_argument("--transpose", action="store_true", default=None, help="x runs along a row")
     table.add_argument("--delimiter", metavar="CHAR", help="between fields (default: found)")
     table.add_argument("--decimal", metavar="CHAR", help="the decimal mark (default: found)")
     table.add_argument("--encoding", help="such as cp1251 (default: found)")
-    table.add_argument("--skip", type=count, metavar="N", help="ignore the first N lines")
 
 
 def _value(text: str) -> Any:
@@ -151,5 +148,7 @@ def law_from(arguments: argparse.Namespace) -> Distribution:
         law = _named_law(arguments.law[0], arguments.law[1:])
     else:
         given = {name: value for name in _TABLE_OPTIONS if (value := getattr(arguments, name)) is not None}
+        if arguments.x in ("none", "None"):
+            given["x"] = None
         law = from_file(arguments.table, **given)
     return law.truncate(*sides[0]) if sides else law

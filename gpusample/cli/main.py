@@ -20,15 +20,21 @@ from gpusample.common.errors import BackendError, SamplingError
 from gpusample.common.version import __version__
 
 COMMANDS = {"sample": sample, "integrate": integrate, "check": check, "bits": bits, "bench": bench, "info": info}
-_PYTHON_SPELLING = re.compile(
-    r"\b(kind|edges|values|decimal|end|points|encoding|dtype|x|y)=(?:'(\w+|[.,])'|\[\.\.\.\])?(?=[ ,.]|\Z)"
+_OPTIONS = (
+    "kind|edges|values|flat|decimal|end|points|encoding|dtype|x|y|negative|missing|skip|stop|block|transpose|rtol"
 )
+_PYTHON_SPELLING = re.compile(
+    rf"\b({_OPTIONS})=(?:'(\w+|[.,])'|(None|[0-9]+)|True|\[\.\.\.\])?(?=[ ,;]|\.(?![0-9])|\Z)"
+)
+
+
+def _as_option(found: re.Match[str]) -> str:
+    return f"--{found[1]} {found[2] or (found[3] or '').lower()}".strip()
 
 
 def _say(message: object, label: str = "error") -> None:
     """One line, with the library's keyword arguments spelt as options."""
-    text = _PYTHON_SPELLING.sub(lambda found: f"--{found[1]} {found[2] or ''}".strip(), " ".join(str(message).split()))
-    print(f"gpusample: {label}: {text}", file=sys.stderr)
+    print(f"gpusample: {label}: {_PYTHON_SPELLING.sub(_as_option, ' '.join(str(message).split()))}", file=sys.stderr)
 
 
 def _dispatch(words: Sequence[str]) -> int:

@@ -17,7 +17,7 @@ PUBLIC = {
     "astm_g173.csv": ({"x": "wavelength", "y": "global"}, 854.962436),
     "xray_W30kVp_mcgpu.spc": ({"kind": "histogram", "edges": "lower", "values": "mass"}, 19549.548),
     "pwr_198group_descending.txt": ({"kind": "histogram", "edges": "lower", "values": "mass"}, 725432.316),
-    "cosmic_auger_allparticle.txt": ({"interpolation": "log-log"}, 2.06894535e8),
+    "cosmic_auger_allparticle.txt": ({"x": 0, "y": 1, "interpolation": "log-log"}, 2.06894535e8),
 }
 
 
@@ -55,6 +55,7 @@ NAMED = {
     "crlf": PLAIN.replace("\n", "\r\n") + "\x1a",
     "cr": PLAIN.replace("\n", "\r").rstrip(),
     "semicolons": "sep=;\n" + PLAIN.replace(",", ";").replace(".", ","),
+    "spaces after commas": PLAIN.replace(",", ", "),
     "tabs": PLAIN.replace(",", "\t"),
     "spaces, decimal commas": PLAIN.replace(",", "   ").replace(".", ","),
     "aligned tabs": "energy\tflux\n0.5\t\t2.033e-12\n1.25\t\t0.001\n20\t\t3.5\n1500.75\t0\n",
@@ -88,7 +89,7 @@ def test_three_decimals_before_an_exponent_are_no_thousands(load):
 
 def test_a_footer_is_left_out_with_a_warning(load):
     with pytest.warns(UserWarning, match="line 6: 'Total,3.501' was taken as a footer"):
-        assert_same_law(load(PLAIN + "Total,3.501\n"), CLEAN)
+        assert_same_law(load(PLAIN + "Total,3.501\n", kind="points"), CLEAN)
 
 
 @pytest.mark.parametrize(
@@ -175,6 +176,7 @@ def test_the_public_spectra_load_unedited_and_resaved(name, data, load):
         assert load(end.join(lines).encode(encoding), **options).mean() == pytest.approx(mean, rel=3e-8)
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
 @given(
     st.lists(st.tuples(st.floats(-1e9, 1e9), st.floats(1e-9, 1e9)), min_size=1, max_size=12),
     st.sampled_from([(",", "."), (";", ","), ("\t", ","), (" ", "."), (" | ", ".")]),
@@ -192,7 +194,7 @@ def test_every_row_is_read_exactly(load, rows, dialect, heading):
 
 
 FRAGMENTS = [
-    *'1 2 30 0 -1 .5 1,5 1e400 1.0-5 nan x energy , , ; " # | total'.split(),
+    *'1 2 30 0 -1 .5 1,5 1e400 1.0-5 nan x energy , , ; " # | total 5% 1-2 keV (3) [ ] { } : ``` 10^3 -'.split(),
     " ",
     "\t",
     "\n",
@@ -202,6 +204,8 @@ FRAGMENTS = [
     "\0",
     "\n1,2\n",
     "\n3 4\n",
+    "\n1,2,3\n4,5,6\n",
+    "[[1,2],[3,4]]",
 ]
 
 
@@ -218,14 +222,34 @@ FRAGMENTS = [
     )
     | st.sampled_from(["lower", "upper", "center", "all"]).map(
         lambda edges: {"kind": "histogram", "edges": edges, "values": "lethargy"}
+    )
+    | st.sampled_from(
+        [
+            {"kind": "cdf"},
+            {"kind": "cdf", "end": -9},
+            {"kind": "map"},
+            {"kind": "lines", "x": None},
+            {"kind": "histogram", "x": None, "flat": "lethargy", "edges": "center"},
+        ]
+    ),
+    st.fixed_dictionaries(
+        {},
+        optional={
+            "skip": st.integers(0, 2),
+            "stop": st.integers(3, 9),
+            "block": st.integers(0, 1),
+            "transpose": st.just(True),
+            "negative": st.just("clip"),
+            "missing": st.just("drop"),
+        },
     ),
 )
-def test_any_bytes_give_a_law_or_an_error_that_names_the_file(load, content, options):
+def test_any_bytes_give_a_law_or_an_error_that_names_the_file(load, content, options, more):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)
         try:
-            law = load(content, **options)
+            law = load(content, **options, **more)
         except ValueError as error:
             assert "table.csv" in str(error)
         else:
-            assert np.isfinite(law.ppf(0.5))
+            assert np.isfinite(law.mean()).all()

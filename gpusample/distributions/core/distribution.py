@@ -127,6 +127,9 @@ class Distribution(Hooks):
         return trace_sample(self, random, real) if inverted is None else [inverted]
 
     def __repr__(self) -> str:
+        if self._read_from:
+            return f"{type(self).__name__}(support={self.support}) from {self._read_from}"
+
         def show(value: Any) -> str:
             if is_array(value):
                 return f"<array {value.shape}>"

@@ -50,6 +50,7 @@ class Hooks(Stored):
     array_parameters: tuple[str, ...] = ()  # the names of those that were given as arrays
     is_traced: bool = False  # whether a parameter, here or in a part, is a traced value
     integral_error: float = 0.0  # the relative standard error of the density's normaliser, if that was estimated
+    _read_from: str | None = None  # what was read from a file to make it
     _unit: str | None = None  # the unit that was dropped from the parameters
 
     def draw(self, random: Draws) -> Any:
@@ -185,7 +186,9 @@ class Hooks(Stored):
     def evolve(self: Law, **changes: Any) -> Law:
         """A copy with some attributes replaced, unchecked."""
         copy = object.__new__(type(self))
-        vars(copy).update(self.__getstate__(), **changes)
+        vars(copy).update(self.__getstate__())
+        vars(copy).pop("_read_from", None)
+        vars(copy).update(changes)
         return copy
 
     @cached_property

@@ -58,7 +58,8 @@ class GridHistogram(Distribution):
         )
 
     def __repr__(self) -> str:
-        return f"Histogram({' x '.join(map(str, self.probabilities.shape))} cells on {self.support})"
+        origin = f" from {self._read_from}" if self._read_from else ""
+        return f"Histogram({' x '.join(map(str, self.probabilities.shape))} cells on {self.support}){origin}"
 
     def box(self) -> list[Limits]:
         return [(float(own[0]), float(own[-1])) for own in self.edges]

@@ -25,7 +25,12 @@ Kinds = NDArray[np.int8]
 
 
 def _distinct(kinds: Kinds) -> list[int]:
-    return [int(kind) for kind in np.flatnonzero(np.bincount(kinds))]
+    return [kind for kind in SCHEMES if np.any(kinds == kind)]
+
+
+def _chosen(mask: NDArray[np.bool_]) -> Any:
+    """An index that copies nothing where it can."""
+    return slice(None) if mask.all() else mask
 
 
 def _by_scheme(kinds: Kinds, compute: Callable[..., Any], *columns: Floats) -> Floats:
@@ -33,7 +38,7 @@ def _by_scheme(kinds: Kinds, compute: Callable[..., Any], *columns: Floats) -> F
     result = np.zeros(len(kinds))
     with np.errstate(all="ignore"):
         for kind in _distinct(kinds):
-            chosen = kinds == kind
+            chosen = _chosen(kinds == kind)
             result[chosen] = compute(SCHEMES[kind], *(values[chosen] for values in columns))
     return result
 
@@ -81,14 +86,15 @@ class Tabular(Piecewise):
             p,
             cure,
         )
-        self._set_segments((x[0], x[-1]), x[:-1][used], x[1:][used], p[:-1][used], p[1:][used], kinds[used])
+        kept = _chosen(used)
+        self._set_segments((x[0], x[-1]), x[:-1][kept], x[1:][kept], p[:-1][kept], p[1:][kept], kinds[kept])
 
     def _set_segments(self, ends: Limits, x0: Floats, x1: Floats, p0: Floats, p1: Floats, kinds: Kinds) -> None:
         scale = float(max(p0.max(initial=0), p1.max(initial=0)))
         segments = [x0, x1, p0 / scale, p1 / scale] if scale else [x0, x1, p0, p1]
         masses = _by_scheme(kinds, lambda scheme, *segment: scheme.mass(*segment), *segments)
         shares, total = normalise("The table's mass", np.append(masses, 0))
-        keep = shares[:-1] > 0
+        keep = _chosen(shares[:-1] > 0)
         kinds, segments = kinds[keep], [values[keep] for values in segments]
         present = [SCHEMES[kind] for kind in _distinct(kinds)]
         forms = [

@@ -1,35 +1,47 @@
-"""`from_file`: what a table's rows mean."""
+"""What a table's rows mean: points, lines, bins or a CDF."""
 
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from gpusample.common.arrays import Floats, require, whole_number
+from gpusample.common.arrays import Floats, require
 from gpusample.distributions.core.distribution import Distribution
 from gpusample.distributions.custom.discrete import Discrete
 from gpusample.distributions.custom.histogram import Histogram
 from gpusample.distributions.custom.tabular import Tabular
-from gpusample.files.columns import Column, Columns, read_columns
+from gpusample.files.request import Columns
 
-KINDS = ("points", "lines", "histogram")
-EDGES = ("lower", "upper", "center", "all")
-VALUES = ("mass", "density", "lethargy")
+
+@dataclass(frozen=True)
+class Meaning:
+    """The options of `from_file` that say what the numbers are."""
+
+    kind: str | None  # None if it was not given, and points are assumed
+    interpolation: Any
+    edges: str | None
+    values: str | None
+    end: float | None
+    flat: str | None
 
 
 def _amounts(table: Columns) -> Floats:
     y = table.values[:, -1]
-    if (bad := ~(y >= 0)).any():
-        row = bad.argmax()
-        table.fail(
-            row,
-            "the value is missing. Fill it in" if np.isnan(y[row]) else f"the value {y[row]} is negative. Correct it",
-        )
+    if not y.min(initial=0) >= 0:
+        row = np.argmin(y >= 0)
+        is_alone = np.count_nonzero(~(y >= 0)) == 1 and row in (0, len(y) - 1)
+        mark = "; if it marks the end of the last bin, give kind='histogram'" * bool(is_alone)
+        if np.isnan(y[row]):
+            table.fail(row, f"the value is missing. Fill it in, or give missing='drop'{mark}")
+        table.fail(row, f"the value {y[row]} is negative. If it is noise, give negative='clip'{mark}")
     return y
 
 
 def _ascending(table: Columns, jumps: bool) -> Columns:
     """The rows in order of x. A repeated x is a jump only where the file's own order says which side is which."""
     steps = np.diff(table.values[:, 0])
+    if np.all(steps > 0):
+        return table
     ordered = np.all(steps >= 0) or np.all(steps <= 0)
     table = table.reordered(
         slice(None, None, 1 if np.all(steps >= 0) else -1) if ordered else np.argsort(table.values[:, 0], kind="stable")
@@ -57,9 +69,7 @@ def _bins(table: Columns, edges: str | None, end: float | None) -> tuple[Floats,
     """The edges in increasing order, and each bin's value."""
     x, y = table.values[:, 0], table.values[:, -1]
     if table.values.shape[1] == 3:  # a column for each end of a bin
-        table = _ascending(
-            Columns(table.path, np.column_stack([np.sort(table.values[:, :2]), y]), table.lines, table.unit), False
-        )
+        table = _ascending(replace(table, values=np.column_stack([np.sort(table.values[:, :2]), y])), False)
         low, high = table.values[:, :2].T
         if (bad := (high == low) | np.append(False, low[1:] < high[:-1])).any():
             table.fail(bad.argmax(), "this bin has no width, or overlaps another. Correct its edges")
@@ -101,64 +111,44 @@ def _bins(table: Columns, edges: str | None, end: float | None) -> tuple[Floats,
     return x, _amounts(table.reordered(inner))
 
 
-def _histogram(table: Columns, edges: str | None, values: str | None, end: float | None) -> Histogram:
-    bounds, amounts = _bins(table, edges, end)
-    widths = np.diff(bounds)
+def _histogram(table: Columns, meaning: Meaning) -> Distribution:
+    bounds, amounts = _bins(table, meaning.edges, meaning.end)
+    widths, values = np.diff(bounds), meaning.values
     if values is None and len(widths) and np.ptp(widths) > 1e-9 * widths.min():
         raise ValueError(
             "the bins differ in width, so say what the values are: values='mass', 'density' or 'lethargy'."
         )
-    if values == "lethargy":
-        require(bounds > 0, "edges", bounds, "positive for values per unit lethargy")
-        amounts = amounts * np.log1p(widths / bounds[:-1])
+    if "lethargy" in (values, meaning.flat):
+        require(bounds > 0, "edges", bounds, "positive for lethargy; give the lowest with end=")
+        lethargies = np.log1p(widths / bounds[:-1])
+        amounts = amounts * lethargies if values == "lethargy" else amounts
+        if meaning.flat == "lethargy":
+            ends, masses = np.repeat(bounds, 2)[1:-1], amounts * widths if values == "density" else amounts
+            return Tabular(ends, np.repeat(masses / lethargies, 2) / ends, "log-log")
     return Histogram(bounds, density=amounts) if values == "density" else Histogram(bounds, mass=amounts)
 
 
-def from_file(
-    path: Any,
-    x: Column | tuple[Column, Column] = 0,
-    y: Column = 1,
-    kind: str = "points",
-    *,
-    interpolation: Any = "linear-linear",
-    edges: str | None = None,
-    values: str | None = None,
-    end: float | None = None,
-    delimiter: str | None = None,
-    decimal: str | None = None,
-    encoding: str | None = None,
-    skip: int = 0,
-) -> Distribution:
-    """The law in a text or .npy table, whose columns `x` and `y` are given by name or by number from 0.
-
-    `kind` is "points" of a density, joined by `interpolation`; "lines" with weights; or a "histogram". There
-    `edges` says whether x is each bin's "lower" or "upper" edge, its "center", or "all" N + 1 edges; or `x` is
-    a pair of columns. `end` is the outermost edge, if the file lacks it. `values` says whether y is a bin's
-    "mass", its "density", or its mass per unit "lethargy".
-
-    The `delimiter`, `decimal` mark and `encoding` are found unless given. `skip` ignores that many first lines.
-    """
-    edges = "center" if edges == "centre" else edges
-    options = {"kind": (kind, KINDS), "edges": (edges, (*EDGES, None)), "values": (values, (*VALUES, None))}
-    for name, (value, allowed) in (options | {"decimal": (decimal, (".", ",", None))}).items():
-        require(value in allowed, name, repr(value), "one of " + ", ".join(repr(item) for item in allowed if item))
-    require(delimiter is None or len(delimiter) == 1, "delimiter", repr(delimiter), "one character")
-    wanted = [*x, y] if isinstance(x, tuple | list) else [x, y]
-    if kind != "histogram" and (edges or values or end is not None or len(wanted) != 2):
-        raise ValueError(
-            f"edges, values, end and a pair of x columns describe bins, but kind={kind!r}. Use kind='histogram'."
+def _from_cdf(table: Columns, start: float | None) -> Distribution:
+    table = _ascending(table, jumps=False)
+    x, reached = table.values[:, 0], _amounts(table)
+    if (falls := np.diff(reached) < 0).any():
+        table.fail(
+            falls.argmax() + 1, f"the CDF falls to {reached[falls.argmax() + 1]}. Correct it, or use another kind"
         )
-    if kind != "points" and not (isinstance(interpolation, str) and interpolation == "linear-linear"):
-        raise ValueError(f"interpolation joins points, but kind={kind!r}. Use kind='points', or leave it out.")
-    wanted = [item if isinstance(item, str) else whole_number("A column", item, -(1 << 20)) for item in wanted]
-    table = read_columns(path, wanted, delimiter, decimal, encoding, whole_number("skip", skip))
-    try:
-        with np.errstate(all="ignore"):
-            if kind == "histogram":
-                return _histogram(table, edges, values, end)
-            if kind == "lines":
-                return Discrete(_amounts(table), table.values[:, 0])
-            table = _ascending(table, jumps=True)
-            return Tabular(table.values[:, 0], _amounts(table), interpolation)
-    except ValueError as error:
-        raise ValueError(str(error) if str(error).startswith(table.path) else f"{table.path}: {error}") from None
+    if start is not None:
+        require(start < x[0], "end", start, f"below the first x, {x[0]}")
+        x, reached = np.append(start, x), np.append(0, reached)
+    if reached[0]:
+        table.fail(0, f"the CDF starts at {reached[0]}. Give the x at which it is 0 with end=")
+    return Tabular.from_cdf(x, reached)
+
+
+def law_of(table: Columns, meaning: Meaning) -> Distribution:
+    if meaning.kind == "histogram":
+        return _histogram(table, meaning)
+    if meaning.kind == "cdf":
+        return _from_cdf(table, meaning.end)
+    if meaning.kind == "lines":
+        return Discrete(_amounts(table), table.values[:, 0])
+    table = _ascending(table, jumps=True)
+    return Tabular(table.values[:, 0], _amounts(table), meaning.interpolation)

@@ -23,6 +23,7 @@ from gpusample.distributions.custom.histogram import Histogram as Histogram
 from gpusample.distributions.custom.rejection import Rejection as Rejection
 from gpusample.distributions.custom.tabular import Tabular as Tabular
 from gpusample.distributions.physics.box import Box as Box
+from gpusample.distributions.physics.cone import Cone as Cone
 from gpusample.distributions.physics.cylinder import Cylinder as Cylinder
 from gpusample.distributions.physics.disc import Disc as Disc
 from gpusample.distributions.physics.evaporation import Evaporation as Evaporation
@@ -35,6 +36,7 @@ from gpusample.distributions.physics.maxwell import Maxwell as Maxwell
 from gpusample.distributions.physics.power_law import PowerLaw as PowerLaw
 from gpusample.distributions.physics.rotated import Rotated as Rotated, rotate as rotate
 from gpusample.distributions.physics.sphere import Sphere as Sphere
+from gpusample.distributions.physics.von_mises_fisher import VonMisesFisher as VonMisesFisher
 from gpusample.distributions.physics.watt import Watt as Watt
 from gpusample.distributions.standard.beta import Beta as Beta
 from gpusample.distributions.standard.binomial import Binomial as Binomial
@@ -53,7 +55,14 @@ from gpusample.distributions.standard.log_normal import LogNormal as LogNormal
 from gpusample.distributions.standard.log_series import LogSeries as LogSeries
 from gpusample.distributions.standard.logistic import Logistic as Logistic
 from gpusample.distributions.standard.lomax import Lomax as Lomax
+from gpusample.distributions.standard.multinomial import Multinomial as Multinomial
+from gpusample.distributions.standard.multivariate_hypergeometric import (
+    MultivariateHypergeometric as MultivariateHypergeometric,
+)
 from gpusample.distributions.standard.multivariate_normal import MultivariateNormal as MultivariateNormal
+from gpusample.distributions.standard.negative_binomial import NegativeBinomial as NegativeBinomial
+from gpusample.distributions.standard.noncentral_chi_square import NoncentralChiSquare as NoncentralChiSquare
+from gpusample.distributions.standard.noncentral_f import NoncentralF as NoncentralF
 from gpusample.distributions.standard.normal import Normal as Normal
 from gpusample.distributions.standard.poisson import Poisson as Poisson
 from gpusample.distributions.standard.power import Power as Power
@@ -63,13 +72,16 @@ from gpusample.distributions.standard.triangular import Triangular as Triangular
 from gpusample.distributions.standard.truncated_exponential import TruncatedExponential as TruncatedExponential
 from gpusample.distributions.standard.uniform import Uniform as Uniform
 from gpusample.distributions.standard.von_mises import VonMises as VonMises
+from gpusample.distributions.standard.wald import Wald as Wald
 from gpusample.distributions.standard.weibull import Weibull as Weibull
+from gpusample.distributions.standard.zipf import Zipf as Zipf
 from gpusample.estimation.estimate import Estimate as Estimate
 from gpusample.files.from_file import from_file as from_file
 from gpusample.histories.bank import Bank as Bank
 from gpusample.histories.from_sampler import from_sampler as from_sampler
 from gpusample.histories.tally import Tally as Tally
 from gpusample.integration.adapted import adapt as adapt
+from gpusample.interop.bit_generator import BitGenerator as BitGenerator
 from gpusample.interop.openmc_laws import from_openmc as from_openmc
 from gpusample.interop.scipy_laws import from_scipy as from_scipy
 from gpusample.sampling.checking import Report as Report, check as check

@@ -31,7 +31,7 @@ struct Call {
     Key key;
 };
 
-#ifdef __CUDACC__
+#ifdef GS_SINGLE
 typedef u64 Index;
 #else
 typedef Nearby Index;
@@ -62,7 +62,7 @@ struct Context {
 // Another thread may set it at any time.
 GS_FN bool has_failed(const Call& call) { return *static_cast<volatile uint64*>(&call.status->check) != 0; }
 
-#ifdef __CUDACC__
+#ifdef GS_SINGLE
 
 template <class P>
 GS_FN Mask attempt(const typename P::Arguments& arguments, const Context& at, Lanes<typename P::Output>* result) {
@@ -71,13 +71,16 @@ GS_FN Mask attempt(const typename P::Arguments& arguments, const Context& at, La
     return P::run(arguments, at, blocks, result);
 }
 
+#endif
+#ifdef __CUDACC__
+
 template <class... F> GS_FN void report(const Call& call, Mask failed, int check, F... values) {
     if (!failed || atomicCAS(&call.status->check, 0ull, check + 1ull) != 0) return;
     double* slot = call.status->values;
     ((*slot++ = scalar(values)), ...);
 }
 
-#else
+#elif !defined(GS_SINGLE)
 
 template <class... F> GS_FN void report(const Call& call, Mask failed, int check, F... values) {
     if (!any(failed) || has_failed(call)) return;

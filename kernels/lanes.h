@@ -5,7 +5,7 @@
 // that is why the two agree bit for bit.
 #pragma once
 #ifdef __CUDACC__
-#include "cuda/lanes.h"
+#include "single/lanes.h"
 #else
 #include "cpu/lanes.h"
 #endif
@@ -17,7 +17,7 @@ GS_FN bool seldom(const Mask& mask) { return __builtin_expect(any(mask), 0); }
 
 // In place of any(), before a branch that is too short for a CPU to skip.
 GS_FN bool perhaps([[maybe_unused]] const Mask& mask) {
-#ifdef __CUDACC__
+#ifdef GS_SINGLE
     return mask;
 #else
     return true;

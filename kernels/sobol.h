@@ -72,7 +72,7 @@ template <class T> GS_FN Pair<u32> scrambling_seeds(const Key& key, const T& str
 // Owen's nested scrambling by a hash (Burley, 2020): each digit is flipped or not by those before it. Each `stream`
 // has its own. The result has the 32 digits in their usual order, and then 32 random ones.
 GS_FN u64 scrambled(const Key& key, u32 x, const u32& stream) {
-#ifdef __CUDACC__
+#ifdef GS_SINGLE
     const Pair<u32> seeds = scrambling_seeds(key, stream);
 #else
     const uint32 first = first_lane(stream);

@@ -10,7 +10,7 @@ template <class T> struct Chunk {
     Lanes<T> column[SIZE];
 };
 
-#ifdef __CUDACC__
+#ifdef GS_SINGLE
 
 template <int WIDTH, class T, class Row> GS_FN Lanes<T> look_up(const T* first, Row row) {
     return first[int64(row) * WIDTH];
@@ -21,7 +21,12 @@ template <class T> struct Rows {
 
     GS_FN Chunk<T> chunk(int column) const {
         struct alignas(16) Aligned { Chunk<T> chunk; };
+#ifdef __CUDACC__
         const Aligned loaded = *reinterpret_cast<const Aligned*>(start + column);
+#else
+        Aligned loaded;
+        __builtin_memcpy(static_cast<void*>(&loaded), start + column, sizeof loaded);
+#endif
         return loaded.chunk;
     }
 };

@@ -82,6 +82,16 @@ def _rosenblatt_of_the_map(points):
     return (np.interp(x, [0, 1, 3], [0, 3 / 8, 1]) + np.where(x < 1, *rows)) % 1
 
 
+def _smoothed(reference, weights):
+    """The CDF of a weighted sum of counts, spread evenly over each of its steps."""
+    return lambda x: reference.cdf(x @ weights) - reference.pmf(x @ weights) * np.random.default_rng(1).random(len(x))
+
+
+ZIPF = SimpleNamespace(
+    cdf=lambda x: 1 - special.zeta(3.5, np.floor(np.maximum(x, 0)) + 1) / special.zeta(3.5),
+    pmf=stats.zipf(3.5).pmf,
+    mean=stats.zipf(3.5).mean,
+)
 CASES = {
     "uniform": Case(lambda: gs.Uniform(-2, 3.5), stats.uniform(-2, 5.5)),
     "exponential": Case(lambda: gs.Exponential(2.5), stats.expon(scale=2.5)),
@@ -124,6 +134,11 @@ CASES = {
     "hypergeometric": Case(lambda: gs.Hypergeometric(60, 25, 50), stats.hypergeom(85, 60, 50)),
     "log-series": Case(lambda: gs.LogSeries(0.9), stats.logser(0.9)),
     "integers": Case(lambda: gs.Integers(-3, 8), stats.randint(-3, 8)),
+    "negative-binomial": Case(lambda: gs.NegativeBinomial(2.5, 0.2), stats.nbinom(2.5, 0.2)),
+    "zipf": Case(lambda: gs.Zipf(3.5), ZIPF),
+    "wald": Case(lambda: gs.Wald(2, 3), stats.invgauss(2 / 3, scale=3)),
+    "noncentral-chi-square": Case(lambda: gs.NoncentralChiSquare(0.7, 4), stats.ncx2(0.7, 4)),
+    "noncentral-f": Case(lambda: gs.NoncentralF(5, 9, 2), stats.ncf(5, 9, 2)),
     "discrete": Case(lambda: gs.Discrete([1, 2, 5]), stats.rv_discrete(values=([0, 1, 2], [1 / 8, 2 / 8, 5 / 8]))),
     "lines": Case(lambda: gs.Discrete([3, 1], [1.332, 0.662]), mixed((0.75, line(1.332)), (0.25, line(0.662)))),
     "categorical": Case(lambda: gs.Categorical([1, 0, 3]), stats.rv_discrete(values=([0, 2], [0.25, 0.75]))),
@@ -205,6 +220,16 @@ CASES = {
     ),
     "from-pdf-2d": Case(
         lambda: gs.from_pdf("(x + y) * (x + y < 1)", [(0, 1), (0, 1)]), stats.beta(3, 1), lambda x: x.sum(axis=1)
+    ),
+    "cone": Case(lambda: gs.Cone(AXIS, 1), stats.uniform(math.cos(1), 1 - math.cos(1)), lambda x: x @ AXIS),
+    "von-mises-fisher": Case(
+        lambda: gs.VonMisesFisher(AXIS, 2), stats.truncexpon(4, scale=0.5), lambda x: 1 - x @ AXIS
+    ),
+    "multinomial": Case(
+        lambda: gs.Multinomial(40, [0.1, 0, 0.5, 0.4]), FLAT, _smoothed(stats.binom(40, 0.5), [1, 1, 0, 1])
+    ),
+    "multivariate-hypergeometric": Case(
+        lambda: gs.MultivariateHypergeometric([10, 50, 25], 30), FLAT, _smoothed(stats.hypergeom(85, 35, 30), [1, 0, 1])
     ),
     "dirichlet": Case(
         lambda: gs.Dirichlet([0.5, 2, 3]), stats.beta(0.5, 3), lambda x: x[:, 0] / (1 - x[:, 1].astype(float))

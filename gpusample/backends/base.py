@@ -46,6 +46,14 @@ class Backend(ABC):
     def compact(self, mask: Array, arrays: list[Array]) -> list[Array]:
         """The rows of each contiguous array where the one-dimensional mask is set, in order."""
 
+    @abstractmethod
+    def swap_in_turn(self, values: Array, targets: Array) -> None:
+        """Fisher and Yates' shuffle of 64-bit values: for each i in turn, swap place i with targets[i] >= i."""
+
+    @abstractmethod
+    def first_after_swaps(self, targets: Array) -> Array:
+        """What those swaps leave in the first places of 0, 1, 2, ..., with no memory for the places skipped."""
+
     def apply(self, program: Program, size: int) -> Array:
         """A program without draws, for each of `size` elements."""
         out = self.xp.empty(size * program.code.width, DTYPES[program.code.type])

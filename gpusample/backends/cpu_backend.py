@@ -61,6 +61,11 @@ def _compact_kernel() -> Any:
     return _entry_point(compact_source(), _ADDRESS, _SIZE, _ADDRESS, _ADDRESS, _SIZE, _SIZE)
 
 
+@cache
+def _shuffle_kernel() -> Any:
+    return _entry_point(expand('#include "cpu/shuffle.h"\n', "cpu"), _ADDRESS, _ADDRESS, _SIZE, _ADDRESS, _SIZE)
+
+
 def _address(array: Array) -> int:
     """Of a contiguous array. The first way is three times as quick, but needs one that is writable and not empty."""
     try:
@@ -158,6 +163,15 @@ class CpuBackend(NumpyBackend):
             if result.nbytes:
                 _compact_kernel()(flags, len(mask), _address(array), _address(result), kept, result.nbytes // kept)
         return results
+
+    def swap_in_turn(self, values: Array, targets: Array) -> None:
+        _shuffle_kernel()(_address(values), _address(targets), len(targets), None, 0)
+
+    def first_after_swaps(self, targets: Array) -> Array:
+        values, bits = np.arange(len(targets)), (3 * len(targets) // 2).bit_length() + 1
+        far = np.zeros((1 << bits, 2), np.int64)
+        _shuffle_kernel()(_address(values), _address(targets), len(targets), _address(far), bits)
+        return values
 
     def simulate(self, simulation: Simulation) -> Outcome:
         return run_on_cpu(self.compiler, simulation, self.threads)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from gpusample.backends import cuda_shuffle
 from gpusample.backends.base import Backend
 from gpusample.backends.call import MOMENT_FIELDS, SPAN, Call
 from gpusample.backends.cuda_histories import run_on_gpu
@@ -17,7 +18,8 @@ from gpusample.backends.cuda_launch import (
     by_value,
     cupy,
     device_arguments,
-    multiprocessors,
+    grid_blocks,
+    in_order,
     passed_arguments,
     require_current,
 )
@@ -30,7 +32,6 @@ from gpusample.program.ir.code import DTYPES, Code, Program
 from gpusample.program.program_cache import keep, look_up
 
 _PER_WARP = 1024  # the fewest samples worth giving to a warp that rejects or tallies
-_WAVES = 64  # blocks for each multiprocessor, at most; the kernels stride over the rest
 
 
 @lru_cache(maxsize=1024)
@@ -72,11 +73,6 @@ def _raise_if_failed(code: Code, status: Array) -> None:
         raise code.failure(status.get())
 
 
-def grid_blocks(size: int, per_block: int) -> int:
-    """The grid for `size` items. No result depends on it."""
-    return max(1, min(size // per_block, _WAVES * multiprocessors()))
-
-
 class _CudaLoops(Loops):
     def _launch(self, call: Call, loop: str, per_block: int, out: Array) -> None:
         program, device = call.program, cupy().cuda.runtime.getDevice()
@@ -90,7 +86,8 @@ class _CudaLoops(Loops):
         _, kernel, passed, _ = kept
         status = _new_status(program.code)
         header = by_value(pack_call(call, 0 if status is None else status.data.ptr))
-        kernel((grid_blocks(call.size, per_block),), (BLOCK,), (passed, header, out))
+        with in_order([out, *program.buffers]):
+            kernel((grid_blocks(call.size, per_block),), (BLOCK,), (passed, header, out))
         _raise_if_failed(program.code, status)
 
     def fill(self, call: Call, out: Array) -> None:
@@ -101,7 +98,10 @@ class _CudaLoops(Loops):
         code = call.program.code
         packed, _arrays = device_arguments(call.program, cupy().cuda.runtime.getDevice())
         arguments, status = cupy().asarray(np.frombuffer(packed, np.uint64)), _new_status(code)
-        _elementwise_kernel(code)(arguments, np.uint64(0 if status is None else status.data.ptr), out, size=call.size)
+        with in_order(call.program.buffers):
+            _elementwise_kernel(code)(
+                arguments, np.uint64(0 if status is None else status.data.ptr), out, size=call.size
+            )
         return _raise_if_failed(code, status)
 
     def moments(self, call: Call) -> Floats:
@@ -133,6 +133,10 @@ class CudaBackend(Backend):
         require_current(out, "out")
 
     def compact(self, mask: Array, arrays: list[Array]) -> list[Array]:
+        with in_order([mask, *arrays]):
+            return self._compact(mask, arrays)
+
+    def _compact(self, mask: Array, arrays: list[Array]) -> list[Array]:
         for array in (mask, *arrays):
             require_current(array, "An array")
         blocks = min(grid_blocks(len(mask), BLOCK * 8), 1024)
@@ -149,4 +153,12 @@ class CudaBackend(Backend):
         return results
 
     def simulate(self, simulation: Simulation) -> Outcome:
-        return run_on_gpu(simulation)
+        with in_order(simulation.buffers):
+            return run_on_gpu(simulation)
+
+    def swap_in_turn(self, values: Array, targets: Array) -> None:
+        with in_order([values]):
+            cuda_shuffle.swap_in_turn(values, targets)
+
+    def first_after_swaps(self, targets: Array) -> Array:
+        return cuda_shuffle.first_after_swaps(targets)

@@ -1,6 +1,8 @@
 """Finds CuPy and a working GPU, and hands programs' arguments to kernels."""
 
 import os
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
@@ -8,12 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpusample.backends.source import pack_arguments
-from gpusample.common.arrays import Array, on_device
+from gpusample.common.arrays import Array, is_borrowed, on_device
 from gpusample.common.errors import BackendError
 from gpusample.program.ir.code import Program, Table
 
 OPTIONS = ("--std=c++17", "--fmad=false")
 BLOCK, WARP = 128, 32  # as in kernels/cuda/warp.h
+_WAVES = 64  # blocks for each multiprocessor, at most; the kernels stride over the rest
 _BY_VALUE = 3072  # as `Passed` in kernels/cuda/fill.h
 _EXTRAS = "Install gpusample's `cuda12` or `cuda13` extra, whichever matches the driver (nvidia-smi shows it)."
 
@@ -71,6 +74,11 @@ def multiprocessors() -> int:
     return _multiprocessors(cupy().cuda.runtime.getDevice())
 
 
+def grid_blocks(size: int, per_block: int) -> int:
+    """The grid for `size` items. No result depends on it."""
+    return max(1, min(size // per_block, _WAVES * multiprocessors()))
+
+
 def passed_arguments(packed: bytes) -> Array:
     return by_value(packed) if len(packed) <= _BY_VALUE else resident(np.frombuffer(packed, np.uint8))
 
@@ -104,3 +112,14 @@ def device_arguments(program: Program, device: int) -> tuple[bytes, list[Array]]
             require_current(buffer, "An array parameter")
         arrays.append(cupy().asarray(buffer))
     return pack_arguments(program, [array.data.ptr for array in arrays]), arrays
+
+
+@contextmanager
+def in_order(arrays: Iterable[Any]) -> Iterator[None]:
+    """Launch within this. Another library's streams are unknown, so for its arrays the host waits before and after."""
+    waits = any(on_device(array) and is_borrowed(array) for array in arrays)
+    if waits:
+        cupy().cuda.runtime.deviceSynchronize()
+    yield
+    if waits:
+        cupy().cuda.get_current_stream().synchronize()

@@ -1,5 +1,6 @@
 """Host and device arrays, told apart without importing CuPy."""
 
+import importlib
 import math
 import operator
 import sys
@@ -16,6 +17,8 @@ Floats = NDArray[np.float64]
 Shape = tuple[int, ...]
 
 MAX_ROWS = 1 << 28  # of a table
+_PLAIN = frozenset({np.ndarray, int, float, list, tuple, type(None)})
+_DLPACK_ON_GPU = (2, 13)  # its device types for CUDA's memory and for managed memory
 
 
 def is_unread(value: object) -> bool:
@@ -33,18 +36,45 @@ def namespace(array: Array) -> Any:
     return sys.modules["cupy"] if on_device(array) else np
 
 
+def adopted(value: Any) -> Any:
+    """Another library's array as a NumPy or CuPy one that shares its memory; anything else as it is."""
+    if type(value) in _PLAIN or isinstance(value, np.ndarray | np.generic) or on_device(value):
+        return value
+    has_dlpack = hasattr(value, "__dlpack_device__")
+    try:
+        if has_dlpack and value.__dlpack_device__()[0] not in _DLPACK_ON_GPU:
+            return np.asarray(value) if hasattr(value, "__array__") else np.from_dlpack(value)
+        if has_dlpack or hasattr(value, "__cuda_array_interface__"):
+            cupy = importlib.import_module("cupy")
+            return cupy.from_dlpack(value) if has_dlpack else cupy.asarray(value)
+    except ImportError:
+        raise TypeError(
+            f"This {type(value).__name__} is on a GPU, which needs CuPy. Install it, or copy it over."
+        ) from None
+    except (BufferError, RuntimeError) as error:
+        raise TypeError(f"This {type(value).__name__} cannot share its memory ({error}). Pass a plain copy.") from None
+    return value
+
+
+def is_borrowed(array: Array) -> bool:
+    """Whether a device array's memory belongs to another library, which may use it on streams of its own."""
+    return type(array.data.mem).__name__ in ("UnownedMemory", "DLPackMemory")
+
+
 def asnumpy(array: Any) -> NDArray[Any]:
     """`array` as a NumPy array: copied from the GPU if it is there, else as it is."""
-    return np.asarray(array.get() if on_device(array) else array)
+    return np.asarray(array.get() if on_device(array := adopted(array)) else array)
 
 
 def numbers(name: str, value: Any) -> Array:
     """`value` as an array of real numbers, on whichever side it is."""
     if isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
         raise ValueError(f"{name} has masked entries, which would be read as numbers. Fill or drop them.")
-    array = value if is_unread(value) else np.asarray(drop_unit(name, value))
+    array = value if is_unread(value := adopted(value)) else np.asarray(drop_unit(name, value))
     if array.dtype.kind == "O" and all(hasattr(item, "__float__") for item in array.flat):
         array = array.astype(np.float64)
+    if array.dtype.kind == "c":
+        raise TypeError(f"{name} must not be complex: it must be real numbers, not {value!r:.80}.")
     if array.dtype.kind not in "fiub":
         raise TypeError(f"{name} must be real numbers, not {value!r:.80}.")
     return array

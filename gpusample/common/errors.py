@@ -37,3 +37,7 @@ class EmptyRangeError(ValueError):
 
 for _public in (SamplingError, BackendError, UnsupportedError, CompileError, HistoryError):
     _public.__module__ = "gpusample"  # as tracebacks and pickles then name it
+
+
+class DtypeError(ValueError, TypeError):
+    """Samples cannot have this dtype. Code written for NumPy expects a `TypeError`."""

@@ -9,17 +9,21 @@ from gpusample.common.catalogue import find
 from gpusample.distributions.core.distribution import Distribution
 from gpusample.sampling.numpy_methods import NumpyMethods
 
+_VECTOR_LAWS = {
+    "dirichlet": "Dirichlet",
+    "multinomial": "Multinomial",
+    "multivariate_hypergeometric": "MultivariateHypergeometric",
+    "multivariate_normal": "MultivariateNormal",
+}
+
 
 class _LawFinder:
     """Stands for a generator in a call of one of its methods, and gives the law in place of a sample."""
 
     def _draw(self, name: str, parameters: tuple[Any, ...], size: Any, dtype: Any = None, out: Any = None) -> Any:
-        return self.sample(find(name)(*parameters), size, out)
-
-    def sample(self, law: Distribution, size: Any, out: Any = None) -> Any:
         if size is not None or out is not None:
             raise TypeError("A history draws one number at a time. Leave out size, and use a loop.")
-        return law
+        return find(name)(*parameters)
 
 
 def _integers(low: Any, high: Any = None, *, endpoint: bool = False) -> Any:
@@ -43,7 +47,9 @@ def law_maker(name: str) -> Callable[..., Distribution] | None:
     """From the arguments of the method `name` to its law; None if there is no such method. `choice` is apart."""
     if name == "integers":
         return _integers
+    if name in _VECTOR_LAWS:
+        return find(_VECTOR_LAWS[name])  # type: ignore[no-any-return]
     method = vars(NumpyMethods).get(name)
-    if name.startswith("_") or name == "choice" or not inspect.isfunction(method):
+    if name.startswith("_") or not inspect.isfunction(method):
         return None
     return lambda *arguments, **keywords: method(_LawFinder(), *arguments, **keywords)

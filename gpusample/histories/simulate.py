@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from gpusample.common.arrays import adopted
 from gpusample.common.errors import HistoryError
 from gpusample.common.progress import progress_bar
 from gpusample.histories.compiled import CompiledHistory, Particles, require_function, take_option
@@ -37,6 +38,7 @@ def simulate(
     rng: Generator, f: Any, particles: Any, dtype: Any, arguments: Sequence[Any], keywords: dict[str, Any]
 ) -> Any:
     require_function(f)
+    particles = adopted(particles)
     if not isinstance(particles, Streams) and not np.iterable(particles):
         count = term_count(particles, 0)
         with rng._lock:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from gpusample.backends import selection
-from gpusample.common.arrays import namespace, on_device
+from gpusample.common.arrays import adopted, namespace, on_device
 from gpusample.sampling.streams import Streams
 
 
@@ -14,7 +14,8 @@ def compact(mask: Any, *arrays: Any) -> Any:
 
     The arrays are all on the host or all on the GPU, and have as many rows as the mask. `Streams` pass too.
     """
-    parts = [part for item in arrays for part in (item.columns() if isinstance(item, Streams) else [item])]
+    parts = [part for item in arrays for part in (item.columns() if isinstance(item, Streams) else [adopted(item)])]
+    mask = adopted(mask)
     device = any(map(on_device, parts))
     if not arrays or not all(on_device(part) == device for part in parts) or (on_device(mask) and not device):
         raise TypeError(

@@ -1,8 +1,9 @@
-"""`device_source`: samplers as CUDA source, for use inside your own kernel."""
+"""`device_source`: samplers as C++ source, for use inside your own CUDA kernel or host program."""
 
+import hashlib
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,7 +20,15 @@ from gpusample.program.primitives.draws import Draws
 from gpusample.program.primitives.sampler import Draw, real_type, trace
 from gpusample.sampling.streams import follow_particle, secondary_id
 
-_HEADERS = ("cuda/stream.h", "uniform.h", "tables.h", "trigonometric.h", "special.h")
+_HEADERS = ("single/stream.h", "uniform.h", "tables.h", "trigonometric.h", "special.h")
+# Conditions are joined with & and |, as they must be for SIMD lanes.
+_QUIET = """#ifdef __clang__
+#pragma clang diagnostic push
+#pragma clang diagnostic ignored "-Wunknown-warning-option"
+#pragma clang diagnostic ignored "-Wbitwise-instead-of-logical"
+#endif
+"""
+_LOUD = "#ifdef __clang__\n#pragma clang diagnostic pop\n#endif\n"
 _NAME = re.compile(r"(?!gs(_|\Z))[A-Za-z][A-Za-z0-9_]{0,63}\Z")
 _KEYWORDS = frozenset(
     "and auto bool break case char class const continue default delete do double else enum extern false float for "
@@ -45,17 +54,25 @@ def _c_type(type: str) -> str:
 def _literal(value: Any, type: str) -> str:
     """Exactly that value, infinities included."""
     bits = int.from_bytes(np.array(value, DTYPES[type]).tobytes(), "little")
-    spelling = {F32: "__uint_as_float({:#x}u)", F64: "__longlong_as_double({:#x}ull)"}
+    spelling = {F32: "gs::from_bits({:#x}u).value", F64: "gs::from_bits({:#x}ull).value"}
     return spelling.get(type, _c_type(type) + "({:#x}ull)").format(bits)
 
 
 def _table(name: str, table: Table) -> str:
     words = [f"{word:#x}" for word in table.rows.view(f"u{table.rows.itemsize}").ravel().tolist()]
     lines = ",\n".join(", ".join(words[i : i + 8]) for i in range(0, len(words), 8))
-    return f"static __device__ __align__(16) const gs::uint{8 * table.rows.itemsize} {name}[] = {{\n{lines}}};\n"
+    return f"static GS_TABLE const gs::uint{8 * table.rows.itemsize} {name}[] = {{\n{lines}}};\n"
 
 
-def _function(name: str, draw: Draw, real: str, law: Distribution | None) -> str:
+class Sampler(NamedTuple):
+    """The source of one function. Types are those of programs."""
+
+    text: str
+    parameters: list[tuple[str, int | None]]  # the type of each argument after the stream; its length if it is a vector
+    type: str
+
+
+def sampler_source(name: str, draw: Draw, real: str, law: Distribution | None) -> Sampler:
     """A function that makes one draw from a stream: of the law, or without one, of a secondary's id."""
     id, count = np.zeros(1, np.uint64), np.zeros(1, np.uint32)
 
@@ -72,6 +89,7 @@ def _function(name: str, draw: Draw, real: str, law: Distribution | None) -> str
         )
     slots = dict(enumerate(program.buffers))
     pointers, tables, signature = {0: "&stream.id", 1: "&stream.count"}, [], ["gs::Stream& stream"]
+    parameters = []
     for label, array, length in _parameters(law) if law else ():
         if (slot := next((slot for slot, buffer in slots.items() if buffer is array), None)) is None:
             raise ValueError(
@@ -80,25 +98,31 @@ def _function(name: str, draw: Draw, real: str, law: Distribution | None) -> str
         if slot not in pointers:
             variable, kind = f"{label}_{len(signature)}", _c_type(code.buffers[slot])
             signature.append(f"{kind} {variable}" if length is None else f"const {kind}* {variable} /* [{length}] */")
+            parameters.append((code.buffers[slot], length))
             pointers[slot] = f"&{variable}" if length is None else variable
     for slot, buffer in slots.items():
         if isinstance(buffer, Table):
             tables.append(_table(f"gs_{name}_table{slot}", buffer))
-            pointers[slot] = f"reinterpret_cast<const {_c_type(buffer.type)}*>(gs_{name}_table{slot})"
+            pointers[slot] = f"gs::table_of<{_c_type(buffer.type)}>(gs_{name}_table{slot})"
     values = [pointers[slot] for slot in slots] + list(map(_literal, program.constants, code.constants))
     vector = bool(law and law.event_shape)
     result = f"gs::Point<{_c_type(code.type)}, {code.width}>" if vector else _c_type(code.type)
-    return (
+    text = (
         f"{''.join(tables)}{emit(code, f'Law_{name}', reports=False)}"
-        f"static __device__ inline {result} {name}({', '.join(signature)}) {{\n"
-        f"    return gs::draw<gs::Law_{name}>(stream, {{{', '.join(values)}}}){'' if vector else '[0]'};\n}}\n\n"
+        f"[[maybe_unused]] static GS_USERS {result} {name}({', '.join(signature)}) {{\n"
+        f"    return gs::draw<gs::Law_{name}>(stream, {{{', '.join(values)}}}){'' if vector else '[0]'};\n}}\n"
     )
+    return Sampler(_once(f"{name}_{hashlib.sha256(text.encode()).hexdigest()[:12]}", text), parameters, code.type)
+
+
+def _once(label: str, text: str) -> str:
+    return f"#ifndef GPUSAMPLE_{label}\n#define GPUSAMPLE_{label}\n{_QUIET}{text}{_LOUD}#endif\n\n"
 
 
 def device_source(
     laws: Mapping[str, Distribution] | None = None, /, *, dtype: Any = "float64", **named: Distribution
 ) -> str:
-    """Self-contained CUDA C++17 with a function for each named law, tables included.
+    """Self-contained C++17, for CUDA or for the host, with a function for each named law, tables included.
 
     After `device_source(energy=gs.Watt(a, b))`, a kernel writes `gs::Stream s(key, id); double e = energy(s);`,
     and gets the very bits that `streams.sample` gives that particle. A parameter that was given as an array
@@ -107,13 +131,12 @@ def device_source(
     """
     real = real_type(dtype)
     common = expand("".join(f'#include "{header}"\n' for header in _HEADERS), "cuda")
-    spawn = _function("gs_spawn", secondary_id, F64, None)
-    parts = [f"#ifndef GPUSAMPLE_DEVICE\n#define GPUSAMPLE_DEVICE\n{common}{spawn}#endif\n\n"]
+    parts = [_once("DEVICE", common + sampler_source("gs_spawn", secondary_id, F64, None).text)]
     for name, dist in {**(laws or {}), **named}.items():
         if not isinstance(name, str) or not _NAME.match(name) or name in _KEYWORDS:
             raise ValueError(
                 f"{name!r:.80} cannot name a C++ function. Use letters, digits and _, not starting with gs_."
             )
         law = require_law(name, dist)
-        parts.append(_function(name, law.sample_from, real, law))
+        parts.append(sampler_source(name, law.sample_from, real, law).text)
     return "".join(parts)

@@ -1,6 +1,8 @@
 """A keyed sequence of samples on a backend: the position, and the calls that advance it."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
@@ -9,7 +11,7 @@ import numpy as np
 from gpusample.backends import selection
 from gpusample.backends.base import Backend
 from gpusample.backends.call import Call
-from gpusample.common.arrays import Array, Shape, as_shape, whole_number
+from gpusample.common.arrays import Array, Shape, adopted, as_shape, whole_number
 from gpusample.common.locks import Locked
 from gpusample.distributions.core.distribution import Distribution, require_law
 from gpusample.program.ir.code import DTYPES, I64, Program
@@ -123,6 +125,17 @@ class Engine(Locked):
         if self._position + count > _END:
             raise ValueError(f"{count} samples from position {self._position} would pass 2**64. Spawn a new generator.")
 
+    @contextmanager
+    def _as_one_call(self) -> Iterator[None]:
+        """Around several launches: no other thread comes between them, and if one fails, the position goes back."""
+        with self._lock:
+            start = self._position
+            try:
+                yield
+            except BaseException:
+                self._position = start
+                raise
+
     def _next_call(self, program: Program, count: int) -> Call:
         """The call for the next `count` samples. Hold the lock, and advance only when it has succeeded."""
         self._require_room(count)
@@ -161,6 +174,9 @@ class Engine(Locked):
         first axis runs over its points, and should have a power of two of them; any other axes are dimensions.
         """
         law = require_law("dist", dist)
+        if out is not None and (own := adopted(out)) is not out:
+            self.sample(law, size, dtype=dtype, out=own, sequence=sequence)
+            return out
         if size is not None:
             shape = as_shape(size)
         elif out is not None:

@@ -1,12 +1,13 @@
 """`Generator`: the object that users hold."""
 
+import builtins
 from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
 from gpusample.backends import selection
-from gpusample.common.arrays import Array, as_shape, whole_number
+from gpusample.common.arrays import Array, adopted, as_shape, asnumpy, whole_number
 from gpusample.common.catalogue import find
 from gpusample.distributions.core.distribution import Distribution
 from gpusample.program.ir.code import BOOL, F32, U32, Program
@@ -15,9 +16,11 @@ from gpusample.program.ir.tape import Expr, missing
 from gpusample.program.primitives.draws import Draws
 from gpusample.program.primitives.sampler import real_type, trace
 from gpusample.program.program_cache import cached_program
+from gpusample.sampling.arranging import Arranging
 from gpusample.sampling.estimators import Estimators, term_count
 from gpusample.sampling.numpy_methods import NumpyMethods
 from gpusample.sampling.streams import Streams
+from gpusample.sampling.vector_methods import VectorMethods
 from gpusample.storage.pickling import pickled_as_call
 from gpusample.storage.saved_state import read_state
 
@@ -29,7 +32,7 @@ def _word_program() -> Program:
     return trace(lambda random: [random.word(U32)], F32)
 
 
-class Generator(Estimators, NumpyMethods):
+class Generator(Estimators, NumpyMethods, VectorMethods, Arranging):
     """A seeded source of samples: sample i depends only on the seed, the spawn path, i, the law and the dtype.
 
     `seed` is any non-negative integer, or None for a fresh one. `backend` is "cuda", "cpu", "numpy", or "auto"
@@ -44,7 +47,20 @@ class Generator(Estimators, NumpyMethods):
 
     def bits(self, size: Any, *, out: Any = None) -> Array:
         """Raw uint32 words. Each advances the position by one."""
-        return self._fill(_word_program(), as_shape(size), (), out)
+        words = self._fill(_word_program(), as_shape(size), (), adopted(out))
+        return words if out is None else out
+
+    def bytes(self, length: int) -> builtins.bytes:
+        """Random bytes, on the host: those of the next words, the lowest first."""
+        count = whole_number("length", length)
+        return asnumpy(self.bits(-(-count // 4))).astype("<u4", copy=False).view(np.uint8)[:count].tobytes()
+
+    def to_numpy(self) -> "np.random.Generator":
+        """A real `numpy.random.Generator`, for SciPy, pandas and the rest. It draws the words of a spawned child."""
+        low, high = self.spawn(1)[0]._key
+        words = find("BitGenerator")([low, high])
+        words.state = words.state | {"key": low | high << 32}
+        return np.random.Generator(words)
 
     def propose(self, rejection: Distribution, n: int, *, dtype: Any = "float64") -> Array:
         """The accepted ones among `n` candidates, in order. The position advances by `n`."""
@@ -129,9 +145,18 @@ class Generator(Estimators, NumpyMethods):
 
 
 def default_rng(seed: Any = None, *, backend: str = "auto", threads: int | None = None) -> Generator:
-    """A `Generator` from None, an integer, a list of them or a SeedSequence. A `Generator` is returned as it is."""
+    """A `Generator` from None, an integer, a list of them or a SeedSequence. A `Generator` is returned as it is.
+
+    One of NumPy's generators or bit generators gives 128 bits for the seed, and so advances.
+    """
     if isinstance(seed, Generator):
         return seed
+    if type(seed) is int or seed is None:  # NumPy's module `random` is slow to import
+        return Generator(seed, backend=backend, threads=threads)
+    if isinstance(seed, np.random.BitGenerator):
+        seed = np.random.Generator(seed)
+    if isinstance(seed, np.random.Generator | np.random.RandomState):
+        seed = int.from_bytes(seed.bytes(16), "little")
     if isinstance(seed, list | tuple | np.ndarray):
         seed = np.random.SeedSequence(seed)
     if hasattr(seed, "generate_state"):

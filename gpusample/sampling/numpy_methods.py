@@ -1,35 +1,19 @@
 """The methods of `numpy.random.Generator`, with its names, arguments and broadcasting. The values differ."""
 
-import math
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gpusample.common.arrays import asnumpy, numbers, on_device, require, whole_number
+from gpusample.common.arrays import Array, adopted, as_shape, asnumpy, on_device, require, whole_number
 from gpusample.common.catalogue import find
 from gpusample.common.errors import UnsupportedError
 from gpusample.distributions.core.distribution import Distribution
 from gpusample.sampling.engine import Engine
 
-_ABSENT = {
-    "shuffle": "Index with rng.xp.argsort(rng.random(n))",
-    "permutation": "Use rng.xp.argsort(rng.random(n))",
-    "permuted": "Index with rng.xp.argsort(rng.random(shape), axis)",
-    "bytes": "Use rng.bits",
-    "bit_generator": "Use rng.state and rng.position",
-    "multinomial": "Use rng.histogram with gs.Discrete",
-    "multivariate_hypergeometric": "Chain calls of rng.hypergeometric",
-    "negative_binomial": "Use gs.from_scipy(scipy.stats.nbinom(n, p))",
-    "noncentral_chisquare": "Use gs.from_scipy(scipy.stats.ncx2(df, nonc))",
-    "noncentral_f": "Use gs.from_scipy(scipy.stats.ncf(dfnum, dfden, nonc))",
-    "wald": "Use gs.from_scipy(scipy.stats.invgauss(mean / scale, scale=scale))",
-    "zipf": "Use gs.from_scipy(scipy.stats.zipf(a))",
-}
-
 
 class AbsentMethodError(UnsupportedError, AttributeError):
-    """A method of NumPy's generator that this one lacks."""
+    """An attribute of NumPy's generator that this one lacks."""
 
 
 @lru_cache(maxsize=256, typed=True)
@@ -40,7 +24,7 @@ def _scalar_law(name: str, *parameters: Any) -> Distribution:
 def _bound_for_dtype(name: str, value: Any, dtype: np.dtype[Any], less: int) -> Any:
     """An inclusive bound of `integers`, checked against the dtype, as int64; uint64 is moved down by 2^63."""
     low, high = (0, 1) if dtype.kind == "b" else (int(np.iinfo(dtype).min), int(np.iinfo(dtype).max))
-    offset = 2**63 if dtype == np.uint64 else 0
+    offset, value = 2**63 if dtype == np.uint64 else 0, adopted(value)
     if on_device(value) and dtype == np.int64:
         return value.astype(np.int64) - less if less else value
     array = asnumpy(value) if hasattr(value, "dtype") else np.array(value, dtype=object)
@@ -55,20 +39,35 @@ def _bound_for_dtype(name: str, value: Any, dtype: np.dtype[Any], less: int) -> 
     return np.asarray(array - less - offset).astype(np.int64)
 
 
+def _is_fortran(array: Array) -> bool:
+    return bool(array.flags.f_contiguous and not array.flags.c_contiguous)
+
+
 class NumpyMethods(Engine):
     """Each is a call of `sample`. With no `size` and scalar parameters it returns a Python number."""
 
     def _draw(self, name: str, parameters: tuple[Any, ...], size: Any, dtype: Any = "float64", out: Any = None) -> Any:
         plain = all(type(value) in (int, float) for value in parameters)
         law = _scalar_law(name, *parameters) if plain else find(name)(*parameters)
+        if out is not None and (own := adopted(out)).__class__ is self.xp.ndarray and _is_fortran(own):
+            self._fill_in_any_order(law, size, dtype, own)
+            return out
         result = self.sample(law, size, dtype=dtype, out=out)
         return result.item() if size is None and out is None and not result.ndim else result
+
+    def _fill_in_any_order(self, law: Distribution, size: Any, dtype: Any, out: Array) -> None:
+        """Each element gets the sample that it would get in C's order."""
+        if self.xp is np and not out.flags.writeable:
+            raise ValueError("out is read-only. Pass a writable array, such as np.empty gives.")
+        out[...] = self.sample(law, size, dtype=dtype, out=self.xp.empty(out.shape, out.dtype))
 
     if not TYPE_CHECKING:
 
         def __getattr__(self, name: str) -> Any:
-            if name in _ABSENT:
-                raise AbsentMethodError(f"gpusample does not support Generator.{name}. {_ABSENT[name]}.")
+            if name == "bit_generator":
+                raise AbsentMethodError(
+                    "gpusample does not support Generator.bit_generator. Use rng.state, or rng.to_numpy()."
+                )
             raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
 
     def random(self, size: Any = None, dtype: Any = np.float64, out: Any = None) -> Any:
@@ -86,47 +85,21 @@ class NumpyMethods(Engine):
         kind = np.dtype(dtype)
         if kind.kind not in "iub":
             raise TypeError(f"dtype={dtype!r} is not an integer type. Use one such as np.int64.")
+        start = "low" if high is not None else "0"
         low, high = (0, low) if high is None else (low, high)
-        if dtype is np.int64 and size is not None and type(low) is type(high) is int and high < 2**63:
+        if size is not None and 0 in as_shape(size):  # then the range may be empty too
+            return self.xp.empty(as_shape(size), kind)
+        if dtype is np.int64 and size is not None and type(low) is type(high) is int and low < high < 2**63:
             return self.sample(_scalar_law("Integers", low, high, bool(endpoint)), size)
         first, last = _bound_for_dtype("low", low, kind, 0), _bound_for_dtype("high", high, kind, int(not endpoint))
         if not on_device(first) and not on_device(last):
-            require(first <= last, "high", asnumpy(high), "at least low" if endpoint else "above low")
+            wanted, empty = ("at least", "<") if endpoint else ("above", "<=")
+            require(first <= last, "high", asnumpy(high), f"{wanted} {start}: high {empty} {start} leaves no value")
         result = self.sample(find("Integers")(first, last, endpoint=True), size)
         result = result.view(kind) ^ np.uint64(2**63) if kind == np.uint64 else result.astype(kind, copy=False)
         if size is not None or result.ndim:
             return result
         return dtype(result.item()) if dtype in (int, bool) else asnumpy(result)[()]
-
-    def choice(
-        self, a: Any, size: Any = None, replace: bool = True, p: Any = None, axis: int = 0, shuffle: bool = True
-    ) -> Any:
-        """Items of the array `a` along `axis`, or integers below `a`, with replacement and probabilities `p`."""
-        if not replace:
-            raise UnsupportedError("choice(replace=False) is not supported. Take rng.xp.argsort(rng.random(n))[:size].")
-        items = a if on_device(a) else np.asarray(a)
-        count = items.shape[axis] if items.ndim else whole_number("a", items.item())
-        if count == 0 and (size is None or np.prod(size)):
-            raise ValueError("a is empty, so there is nothing to choose. Give at least one item.")
-        law: Distribution = find("Integers")(0, max(count, 1))
-        if p is not None:
-            weights = numbers("p", p)
-            if weights.shape != (count,):
-                raise ValueError(
-                    f"p has shape {weights.shape}, but there are {count} items. Give one probability for each."
-                )
-            law = find("Discrete")(weights)
-            slack = math.sqrt(np.finfo(weights.dtype if weights.dtype.kind == "f" else np.float64).eps)
-            require(abs(law.integral - 1) <= slack, "sum(p)", law.integral, "1; gs.Discrete takes plain weights")
-        picks = self.sample(law, size)
-        if not items.ndim:
-            return picks.item() if size is None else picks
-        if size is None:
-            return items.take(picks.item(), axis)
-        if on_device(items) or items.dtype.kind in "biufc":
-            items = items if on_device(items) else self.xp.asarray(items)
-            return items.take(picks, axis)
-        return items.take(asnumpy(picks), axis)  # text and objects cannot live on a GPU
 
     def standard_normal(self, size: Any = None, dtype: Any = np.float64, out: Any = None) -> Any:
         """Normal with mean 0 and standard deviation 1."""
@@ -146,20 +119,6 @@ class NumpyMethods(Engine):
     def standard_cauchy(self, size: Any = None) -> Any:
         """Cauchy with median 0 and scale 1."""
         return self._draw("Cauchy", (), size)
-
-    def multivariate_normal(
-        self,
-        mean: Any,
-        cov: Any,
-        size: Any = None,
-        check_valid: str = "warn",
-        tol: float = 1e-8,
-        *,
-        method: str = "svd",
-    ) -> Any:
-        """See `MultivariateNormal`. Every `method` means a pivoted Cholesky factor, which allows a singular `cov`."""
-        require(method in ("svd", "eigh", "cholesky"), "method", method, "'svd', 'eigh' or 'cholesky'")
-        return self.sample(find("MultivariateNormal")(mean, cov, check_valid=check_valid, tol=tol), size)
 
     def normal(self, loc: Any = 0.0, scale: Any = 1.0, size: Any = None) -> Any:
         """Samples of `Normal`."""
@@ -188,10 +147,6 @@ class NumpyMethods(Engine):
     def standard_t(self, df: Any, size: Any = None) -> Any:
         """Samples of `StudentT`."""
         return self._draw("StudentT", (df,), size)
-
-    def dirichlet(self, alpha: Any, size: Any = None) -> Any:
-        """Samples of `Dirichlet`."""
-        return self._draw("Dirichlet", (alpha,), size)
 
     def lognormal(self, mean: Any = 0.0, sigma: Any = 1.0, size: Any = None) -> Any:
         """Samples of `LogNormal`."""
@@ -252,3 +207,23 @@ class NumpyMethods(Engine):
     def logseries(self, p: Any, size: Any = None) -> Any:
         """Samples of `LogSeries`."""
         return self._draw("LogSeries", (p,), size)
+
+    def negative_binomial(self, n: Any, p: Any, size: Any = None) -> Any:
+        """Samples of `NegativeBinomial`."""
+        return self._draw("NegativeBinomial", (n, p), size)
+
+    def zipf(self, a: Any, size: Any = None) -> Any:
+        """Samples of `Zipf`."""
+        return self._draw("Zipf", (a,), size)
+
+    def wald(self, mean: Any, scale: Any, size: Any = None) -> Any:
+        """Samples of `Wald`."""
+        return self._draw("Wald", (mean, scale), size)
+
+    def noncentral_chisquare(self, df: Any, nonc: Any, size: Any = None) -> Any:
+        """Samples of `NoncentralChiSquare`."""
+        return self._draw("NoncentralChiSquare", (df, nonc), size)
+
+    def noncentral_f(self, dfnum: Any, dfden: Any, nonc: Any, size: Any = None) -> Any:
+        """Samples of `NoncentralF`."""
+        return self._draw("NoncentralF", (dfnum, dfden, nonc), size)

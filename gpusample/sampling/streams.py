@@ -9,7 +9,7 @@ import numpy as np
 from gpusample.backends import selection
 from gpusample.backends.base import Backend
 from gpusample.backends.call import Call
-from gpusample.common.arrays import Array, asnumpy, on_device, require, whole_number
+from gpusample.common.arrays import Array, adopted, asnumpy, on_device, require, whole_number
 from gpusample.common.catalogue import find
 from gpusample.common.locks import Locked
 from gpusample.distributions.core.distribution import Distribution, require_law
@@ -30,7 +30,7 @@ _FORMAT, _VERSION = "gpusample.Streams", 1
 
 def _integers(name: str, values: Any, xp: Any, dtype: type[np.unsignedinteger[Any]]) -> Array:
     """A private copy. Signed 64-bit ids keep their bits."""
-    top = int(np.iinfo(dtype).max)
+    top, values = int(np.iinfo(dtype).max), adopted(values)
     if isinstance(values, range) and values:
         first, _ = (whole_number(name, values[end], 0, top) for end in (0, -1))
         values = np.arange(require_size(len(values)), dtype=dtype) * dtype(values.step & top) + dtype(first)
@@ -131,7 +131,7 @@ class Streams(Locked):
         return streams
 
     def _mask(self, mask: Any) -> Array:
-        array = self._backend.xp.asarray(asnumpy(mask) if self._backend.xp is np else mask)
+        array = self._backend.xp.asarray(asnumpy(mask) if self._backend.xp is np else adopted(mask))
         if array.dtype != np.bool_ or array.shape != (len(self),):
             raise ValueError(f"mask is {array.dtype} of shape {array.shape}, but it must be {len(self)} bools.")
         return self._backend.xp.ascontiguousarray(array)
@@ -188,10 +188,12 @@ class Streams(Locked):
         law = require_law("dist", dist)
         real = real_type(dtype, law.integer)
         require_fit(law, shape := self._ids.shape)
-        result = prepare_output(self._backend, out, shape + law.event_shape, DTYPES[I64 if law.integer else real])
+        result = prepare_output(
+            self._backend, adopted(out), shape + law.event_shape, DTYPES[I64 if law.integer else real]
+        )
         with self._lock:
             self._draw(law, real, result, None if mask is None else self._mask(mask), keep=out is not None)
-        return result
+        return result if out is None else out
 
     def biased(self, target: Distribution, proposal: Distribution, **options: Any) -> tuple[Array, Array]:
         """A sample of `proposal` for each particle, and its weight for `target`. Options are those of `sample`."""

@@ -134,7 +134,41 @@ def hypergeometric_cdf(good, bad, n, k):
     return reached
 
 
+def wald_cdf(mean, scale, x):
+    root = mp.sqrt(scale / x)
+    near, far = root * (x / mean - 1), root * (x / mean + 1)
+    mills = 1 / far if far > 1e8 else mp.ncdf(-far) / mp.npdf(far)
+    return normal_cdf(near) + mills * exp(-near * near / 2) / mp.sqrt(2 * mp.pi)
+
+
+def zipf_cdf(a, k):
+    """It ends at 9.2e18."""
+    if a > 200:
+        return mp.mpf(k >= 1)
+    with mp.workdps(40):
+        return min((mp.zeta(a) - mp.zeta(a, k + 1)) / (mp.zeta(a) - mp.zeta(a, 9.2e18)), 1)
+
+
+def poisson_mixture(mean, term):
+    return sum(
+        exp(j * mp.log(mean) - mean - mp.loggamma(j + 1)) * term(j) for j in range(int(mean + 9 * mean**HALF + 9))
+    )
+
+
+def noncentral_chi_square_cdf(df, nonc, x):
+    if nonc > 1e14:
+        return normal_cdf(mp.sqrt(x) - mp.sqrt(nonc + df - 1))
+    return poisson_mixture(nonc / 2, lambda j: gamma_cdf(df / 2 + j, x / 2))
+
+
 CDFS = {
+    "Wald": wald_cdf,
+    "Zipf": zipf_cdf,
+    "NegativeBinomial": lambda n, p, k: beta_cdf(n, k + 1, p),
+    "NoncentralChiSquare": noncentral_chi_square_cdf,
+    "NoncentralF": lambda m, n, nonc, x: poisson_mixture(
+        nonc / 2, lambda j: beta_cdf(m / 2 + j, n / 2, m * x / (m * x + n))
+    ),
     "Uniform": lambda low, high, x: (x - low) / (high - low),
     "Exponential": lambda scale, x: one_minus_exp(x / scale),
     "TruncatedExponential": lambda scale, low, high, x: (

@@ -43,6 +43,11 @@ PARAMETERS = {
     **dict.fromkeys(["Weibull", "Lomax", "Power", "ChiSquare", "StudentT"], st.tuples(SHAPES)),
     **dict.fromkeys(["Watt", "Evaporation"], st.tuples(SIZES, SIZES)),
     **dict.fromkeys(["Beta", "FisherF"], st.tuples(SHAPES, SHAPES)),
+    "Wald": st.tuples(SIZES, SIZES),
+    "Zipf": st.tuples(sizes(-15, 300).map(lambda excess: 1 + excess)),
+    "NegativeBinomial": st.tuples(sizes(-300, 18), CHANCES).filter(lambda own: (own[0] + 99) / own[1] < 1e18),
+    "NoncentralChiSquare": st.tuples(SHAPES, sizes(-307, 2)) | st.tuples(sizes(-3, 2), sizes(15, 307)),
+    "NoncentralF": st.tuples(SHAPES, SHAPES, sizes(-307, 1)),
     "Gamma": st.tuples(SHAPES, SIZES),
     "Uniform": rising(2),
     "Triangular": rising(3),
@@ -69,7 +74,7 @@ class Exact:
         self.offset = 1 if name in ("HenyeyGreenstein", "KleinNishina") else 0
         if name in ("Uniform", "Triangular"):
             self.offset = parameters[-1] - parameters[0]
-        self.exponential = name in ("LogNormal", "Weibull", "Lomax", "PowerLaw")
+        self.exponential = name in ("LogNormal", "Weibull", "Lomax", "PowerLaw", "NoncentralF")
 
     def __call__(self, x):
         low, high = self.law.support
@@ -133,7 +138,9 @@ def test_the_sweep_has_every_distribution_of_one_variable_with_parameters():
     assert scalar == PARAMETERS.keys() == CDFS.keys()
 
 
-@exhaustive_where(lambda case: case["name"] in ("StudentT", "LogSeries", "VonMises", "ChiSquare", "FisherF"))
+@exhaustive_where(
+    lambda case: case["name"] in ("StudentT", "LogSeries", "VonMises", "ChiSquare", "FisherF") or "Nonc" in case["name"]
+)
 @pytest.mark.parametrize("name", PARAMETERS)
 @settings(max_examples=settings().max_examples // 6)
 @given(data=st.data())
@@ -143,7 +150,9 @@ def test_any_valid_parameters_are_right_or_refused(name, data):
     law = getattr(gs, name)(*parameters)
     sampled = getattr(gs, name)(*([value] for value in parameters)) if as_array else law
     digits = 40 + 2 * max(abs(math.log10(abs(value))) for value in (*parameters, 1) if value)
-    with mp.workdps(int(digits * (2 if name == "KleinNishina" else 1)) + 640 * (name in ("FisherF", "StudentT"))):
+    with mp.workdps(
+        int(digits * (2 if name == "KleinNishina" else 1)) + 640 * (name in ("FisherF", "StudentT", "NoncentralF"))
+    ):
         exact = Exact(name, parameters, law)
         check_samples(sampled, exact, "float64")
         try:
@@ -154,7 +163,8 @@ def test_any_valid_parameters_are_right_or_refused(name, data):
         try:
             check_functions(law, exact)
         except gs.UnsupportedError as error:
-            assert name in ("KleinNishina", "VonMises", "LogSeries", "Hypergeometric"), error  # their CDFs are tables
+            tabulated = name in ("KleinNishina", "VonMises", "LogSeries", "Hypergeometric")
+            assert tabulated or name.startswith("Noncentral"), error
 
 
 def test_a_hypergeometric_count_near_a_huge_limit_keeps_its_probabilities():

@@ -8,7 +8,6 @@ import pytest
 from scipy import stats
 
 import gpusample as gs
-from gpusample.sampling.numpy_methods import NumpyMethods
 from tests.marks import exhaustive, exhaustive_on_cuda, exhaustive_where
 from tests.support import LEVEL, SIZES, assert_fits, assert_mean, assert_same_bits
 
@@ -50,6 +49,10 @@ METHODS = {
         (9000, 9000, 9000),
     ),
     "logseries": (stats.logser, (0.6,), (0.02,), (0.999,)),
+    "negative_binomial": (stats.nbinom, (2.5, 0.3), (0.01, 1e-4), (1e9, 0.5)),
+    "wald": (lambda mean, scale: stats.invgauss(mean / scale, scale=scale), (2, 3), (1e4, 1), (1, 300)),
+    "noncentral_chisquare": (stats.ncx2, (3, 2), (0.2, 50), (1, 1e-9)),
+    "noncentral_f": (stats.ncf, (5, 7, 2), (0.5, 30, 40)),
     "integers": (stats.randint, (-5, 12), (0, 2), (0, 10**15)),
 }
 
@@ -65,7 +68,9 @@ def quantiles_of(reference, integer):
     return guide
 
 
-@pytest.mark.parametrize("name", [name for name in vars(NumpyMethods) if name[0] != "_"])
+@pytest.mark.parametrize(
+    "name", [name for name in dir(np.random.Generator) if name[0] != "_" and name != "bit_generator"]
+)
 def test_the_signature_is_numpys(name):
     def outline(method):
         return [(p.name, p.kind, p.default) for p in inspect.signature(method).parameters.values()]
@@ -214,14 +219,11 @@ def test_vector_methods(fast):
     assert stats.kstest(shares[..., 9].ravel(), stats.beta(2.5, 11.25).cdf).pvalue > LEVEL
 
 
-def test_what_is_not_supported_says_so():
+def test_only_the_bit_generator_is_lacking():
     rng = gs.default_rng(1, backend="numpy")
-    with pytest.raises(NotImplementedError, match="replace=False"):
-        rng.choice(5, 2, replace=False)
-    for name in set(dir(np.random.default_rng())) - set(dir(rng)):
-        if name[0] != "_":
-            with pytest.raises(NotImplementedError, match=f"does not support Generator.{name}"):
-                getattr(rng, name)
+    assert [name for name in dir(np.random.Generator) if name[0] != "_" and not hasattr(rng, name)] == ["bit_generator"]
+    with pytest.raises(NotImplementedError, match="to_numpy"):
+        _ = rng.bit_generator
 
 
 def test_seeds_and_inputs_of_many_kinds():

@@ -15,7 +15,7 @@ from tests.laws import CASES, law_of
 from tests.marks import exhaustive_where
 from tests.support import LEVEL, assert_same_bits
 
-NO_INVERSE = {"rejection-2d", "from-pdf-2d", "dirichlet"}
+NO_INVERSE = {"rejection-2d", "from-pdf-2d", "dirichlet", "multinomial", "multivariate-hypergeometric"}
 APPROXIMATE = {name for name, case in CASES.items() if getattr(case.reference, "inexact", False)}
 
 

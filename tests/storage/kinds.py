@@ -3,6 +3,7 @@
 `python -m tests.storage.kinds FILE` writes them, each with what it gives, as a stored fixture.
 """
 
+import copy
 import pickle
 import sys
 from pathlib import Path
@@ -30,6 +31,11 @@ def make_histories():
     gs.Generator(1, backend="numpy").simulate(walk, 20, tally, bank)
     sampler = gs.from_sampler(longer_of_two, scale=np.array([1.0, 2.0]))
     return {"tally": tally, "bank": bank, "from a sampler": sampler, "compiled ppf": gs.from_ppf(ramp)}
+
+
+class SphericalIndependent:
+    r = phi = cos_theta = type("Uniform", (), {"a": 0, "b": 1})()
+    origin = (1, 2, 3)
 
 
 def make_all():
@@ -60,6 +66,11 @@ def make_all():
         "cdf with parameters": gs.from_cdf("x**T", (0, 1), parameters={"T": [1, 2]}),
         "rejection with parameters": gs.Rejection("x**T", (0, 1), 1, parameters={"T": [1, 2]}),
         "adapted": gs.adapt("x*y", [(0, 1), (0, 2)], seed=1, n=1024, backend="numpy"),
+        "numpy generator": rng.spawn(1)[0].to_numpy(),
+        "openmc shell": gs.from_openmc(SphericalIndependent()),
+        "wald": gs.Wald(1, 2),
+        "multinomial": gs.Multinomial(5, [0.25, 0.75]),
+        "cone": gs.Cone([0, 0, 1], 0.5),
         "sobol estimate": rng.spawn(1)[0].integrate("x", (0, 1), 4096),
         "estimate": rng.expect("x", gs.Normal(), 100),
         "report": gs.check(gs.Normal(), 1000, seed=1, backend="numpy"),
@@ -73,6 +84,8 @@ def behaviour(item):
         item = item(1.5)
     if isinstance(item, gs.Estimate):
         return [item.merge(item).stderr, item.value]
+    if isinstance(item, np.random.Generator):
+        return copy.deepcopy(item).bit_generator.random_raw(3).astype(float).tolist()
     if isinstance(item, gs.Report):
         return [item.p_value, item.passed]
     if isinstance(item, gs.SamplingError):

@@ -12,8 +12,10 @@ import re
 import sys
 import threading
 import time
-from collections import Counter
+from collections import Counter, deque
 from pathlib import Path
+
+import numpy as np
 
 from tests.virtual_gpu.module import ExecutorError, Module, c_compiler, machine
 
@@ -31,6 +33,7 @@ _MAKE_A_HANDLE = "streamCreate streamCreateWithFlags streamCreateWithPriority ev
 
 errors = []  # a callback cannot raise, so its errors wait here
 calls = Counter()  # how often each CUDA function was called
+log = deque(maxlen=200)  # the latest of those calls, in order
 last_launch = {}
 
 
@@ -73,13 +76,19 @@ class _Cuda:
         memory = (ctypes.c_char * (size + 1024))()  # the rest is a gap that belongs to no region
         ctypes.memset(memory, 0xA5, len(memory))
         address = -(-ctypes.addressof(memory) // 512) * 512
-        self._memory[address] = memory
+        self._memory[address] = memory, self.getDevice()
         self._machine.add_region(address, size, self.getDevice())
         return address
 
     def free(self, address):
         self._machine.remove_region(address)
         del self._memory[address]
+
+    def pointerGetAttributes(self, address):
+        from cupy_backends.cuda.api import runtime
+
+        device = self._memory[max(start for start in self._memory if start <= address)][1]
+        return runtime.PointerAttributes(device, address, 0, runtime.memoryTypeDevice)
 
     def hostAlloc(self, size, flags):
         return self.malloc(size)
@@ -146,15 +155,16 @@ def _replace(module, name, function):
     types = [_C_TYPES[text] for text in parameters.split(", ") if text != "void" and "__pyx_" not in text]
 
     # It also runs while the interpreter exits, when globals are gone, so it binds what it needs.
-    def callback(*arguments, calls=calls, errors=errors, failure=BaseException):
+    def callback(*arguments, calls=calls, log=log, errors=errors, failure=BaseException):
         calls[name] += 1
+        log.append(name)
         try:
             return function(*arguments) or 0  # ctypes miscounts references if a callback returns None
         except failure as error:
             errors.append(error)
             return 0
 
-    pointer = ctypes.PYFUNCTYPE(_C_TYPES[result], *types)(callback)
+    pointer = ctypes.PYFUNCTYPE(ctypes.py_object if "__pyx_obj" in result else _C_TYPES[result], *types)(callback)
     api.Py_IncRef(ctypes.py_object((pointer, signature)))
     module.__pyx_capi__[name] = api.PyCapsule_New(ctypes.cast(pointer, ctypes.c_void_p), signature, None)
     setattr(module, name, lambda *arguments: callback(*arguments))
@@ -172,6 +182,13 @@ class _Linker:
 
 def _refuse(*_, **__):
     raise ExecutorError("CuPy's precompiled routines cannot run on the virtual GPU")
+
+
+def _argsort(dtype, order, data, keys, shape):
+    """Thrust's stable sort, of one row."""
+    (count,) = shape
+    values = np.frombuffer(ctypes.string_at(data, count * np.dtype(dtype).itemsize), dtype)
+    ctypes.memmove(order, np.argsort(values, kind="stable").astype(np.int64).tobytes(), 8 * count)
 
 
 def install():
@@ -193,3 +210,4 @@ def install():
         for name, value in list(vars(module).items()):
             if callable(value) and name[0] != "_":
                 setattr(module, name, _refuse)
+    thrust.argsort = _argsort

@@ -98,6 +98,22 @@ class GivenCosine(Distribution):
         return self.cosine
 
 
+class AboutAxis(Distribution):
+    """A cosine that `Rotated` always takes as its distance from 1, so that the smallest angles keep their digits."""
+
+    draw_inverts = True
+
+    def distance(self, u: Expr) -> Value:
+        """1 - cosine, from a uniform."""
+        raise NotImplementedError
+
+    def draw(self, random: Draws) -> Value:
+        return greater(1 - self.distance(random.uniform()), -1)
+
+    def draw_from_axis(self, random: Draws) -> tuple[Value, Value]:
+        return 1, self.distance(random.uniform())
+
+
 @law
 class Rotated(Distribution):
     """`direction` after scattering: deflected by `cosine`, a law or given values, at a uniform azimuth.
@@ -128,7 +144,8 @@ class Rotated(Distribution):
     def _deflection(self, random: Draws) -> tuple[Value, Value]:
         """The cosine and sine of the angle. A float32 cosine cannot tell a small angle from none."""
         cosine, varies = self.cosine, self.cosine.batch_shape or self.cosine.is_traced
-        if random.real == F64 or not (varies or _is_narrow(cosine)):
+        is_plain = random.real == F64 or not (varies or _is_narrow(cosine))
+        if is_plain and not isinstance(cosine, AboutAxis):
             value = cosine.sample_from(random)[0].astype(random.real)
             return value, _sine(value)
         if not hasattr(cosine, "draw_from_axis"):

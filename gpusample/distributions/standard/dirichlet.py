@@ -28,8 +28,8 @@ from gpusample.authoring import (
 from gpusample.common.arrays import Shape
 from gpusample.distributions.core.mass import SURFACE_SLACK
 from gpusample.distributions.standard.gamma import draw_gamma
-from gpusample.distributions.standard.multivariate_normal import require_few_dimensions
 from gpusample.distributions.standard.saddle_point import LARGE_SHAPE, poisson_log_probability
+from gpusample.distributions.standard.sharing import require_few_coordinates
 
 _JOINT_ATTEMPT = 8  # this many gamma variates are accepted or refused together; more get a loop each
 
@@ -43,7 +43,7 @@ class Dirichlet(Distribution):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        require_few_dimensions("alpha", self.event_shape[0])
+        require_few_coordinates("alpha", self.event_shape[0], "dirichlet")
 
     def constraints(self) -> Any:
         yield sum(coordinates(self.alpha)) > 0, "alpha", "positive somewhere"

@@ -9,18 +9,10 @@ import numpy as np
 
 from gpusample.authoring import U32, Distribution, Draws, Table, Value, fma, lacks, where
 from gpusample.common.arrays import Floats, asnumpy, column, numbers, require
-from gpusample.common.errors import UnsupportedError
 from gpusample.common.units import common_unit, units_in
+from gpusample.distributions.standard.sharing import require_few_coordinates
 
-MAX_DIMENSIONS = 100
-
-
-def require_few_dimensions(name: str, count: int) -> None:
-    if count > MAX_DIMENSIONS:
-        raise UnsupportedError(
-            f"{name} has {count} dimensions; the limit is {MAX_DIMENSIONS}. Draw an (n, {count}) array of standard "
-            "normal or gamma variates, and transform its rows."
-        )
+_MOST_DIMENSIONS = 1 << 13  # the factor's time grows as the cube of this
 
 
 def _cholesky(cov: Floats, tolerance: float, one_scale: bool = False) -> tuple[Floats, float]:
@@ -36,7 +28,7 @@ def _cholesky(cov: Floats, tolerance: float, one_scale: bool = False) -> tuple[F
         if rest[pivot, pivot] <= (tolerance / 100 if one_scale else min(tolerance, 1e-14)):
             break
         factor[:, step] = rest[:, pivot] / math.sqrt(rest[pivot, pivot])
-        rest = rest - np.outer(factor[:, step], factor[:, step])
+        rest -= np.outer(factor[:, step], factor[:, step])
         misfit = float(abs(rest[pivot]).max())
         if misfit <= tolerance:
             rest[pivot], rest[:, pivot] = 0, 0
@@ -53,7 +45,7 @@ class MultivariateNormal(Distribution):
         if units_in(mean) and units_in(cov) and units_in(mean)[0] ** 2 != units_in(cov)[0]:
             raise ValueError(f"cov is in {units_in(cov)[0]}, not in the square of the unit of mean. Convert it.")
         centre = column("mean", mean)
-        require_few_dimensions("mean", len(centre))
+        require(len(centre) <= _MOST_DIMENSIONS, "len(mean)", len(centre), f"at most {_MOST_DIMENSIONS}")
         matrix = asnumpy(numbers("cov", cov)).astype(np.float64)
         if matrix.shape != centre.shape * 2:
             raise ValueError(f"cov has shape {matrix.shape}, but for this mean it must be {centre.shape * 2}.")
@@ -74,6 +66,7 @@ class MultivariateNormal(Distribution):
     def draw(self, random: Draws) -> Value:
         # A loop over the factor's columns keeps the code short. A draw's counter is fixed when it is traced,
         # so all the normals are drawn first, and each turn picks its own.
+        require_few_coordinates("mean", len(self.centre), "multivariate_normal")
         tape, real = random.tape, random.real
         normals = [random.normal() for _ in self.centre]
         totals = [tape.variable(value, real) for value in self.centre]

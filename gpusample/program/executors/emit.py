@@ -49,6 +49,7 @@ _SPELLINGS = {
     "variable": "{0}",
 }
 _EFFECTS = frozenset({"jump", "finish", "result", "score", "record"})  # of a history
+_PARAMETERS = "[[maybe_unused]] const Arguments& arguments, [[maybe_unused]] const Context& at"
 _LONG = 600  # a GPU kernel holds one copy, not several, of a program with more steps than this
 _HEADERS = {
     "tables.h": {"look_up", "rows"},
@@ -101,7 +102,7 @@ def drawing(code: Code, blocks: list[int], steps: list[int]) -> list[str]:
         if number in blocks:
             lines.append(f"blocks[{blocks.index(number)}] = first_words<{words_used(code, number)}>({value});")
         else:
-            lines.append(f"const {step.type} v{number} = {value};")
+            lines.append(f"[[maybe_unused]] const {step.type} v{number} = {value};")
     return lines
 
 
@@ -125,11 +126,11 @@ def statements(code: Code, blocks: list[int], on_failure: OnFailure, short: Set[
         limited: Callable[[str], str] = (f"{active} & {{}}" if active else "{}").format
         depth = len(masks)
         if step.op == "philox" and number in blocks:
-            text = f"const Block& v{number} = blocks[{blocks.index(number)}];"
+            text = f"[[maybe_unused]] const Block& v{number} = blocks[{blocks.index(number)}];"
         elif step.type != VOID:
-            qualifier = "" if step.op == "variable" else "[[maybe_unused]] const "
+            qualifier = "" if step.op == "variable" else "const "
             value = _expression(step, names, active, code)
-            text = f"{qualifier}{step.type} v{number} = {'apart_' * (number in apart)}{value};"
+            text = f"[[maybe_unused]] {qualifier}{step.type} v{number} = {'apart_' * (number in apart)}{value};"
         elif step.op == "assign":
             text = f"{names[0]} = {f'select({active}, {names[1]}, {names[0]})' if active else names[1]};"
         elif step.op == "when" and (flag := _same_for_all(code, step.operands[0])):
@@ -201,10 +202,10 @@ struct {name} {{
     static constexpr int GROUP = {code.group}, WIDTH = {code.width}, BLOCKS = {max(len(blocks), 1)};
     static constexpr bool {switches};
     struct alignas(8) Arguments {{ {argument_fields(code)} }};{apart_functions(code)}
-    static GS_FN void draw(const Arguments& arguments, const Context& at, Block* blocks) {{
+    static GS_FN void draw({_PARAMETERS}, [[maybe_unused]] Block* blocks) {{
         {draw}
     }}
-    static GS_FN Mask run(const Arguments& arguments, const Context& at, const Block* blocks, Lanes<Output>* result) {{
+    static GS_FN Mask run({_PARAMETERS}, [[maybe_unused]] const Block* blocks, Lanes<Output>* result) {{
         {run}
     }}
 }};

@@ -175,13 +175,20 @@ class Draws:
         condition = self.tape.value(condition, BOOL)
         return self.switch([type], [(condition, lambda: [then()]), (~condition, lambda: [otherwise()])])[0]
 
-    def complete(self, types: Sequence[str], draw: Callable[["Draws"], Sequence[Expr]]) -> list[Expr]:
-        """A finished sample within one attempt: `draw` is retried in a loop of its own.
+    def complete(
+        self, types: Sequence[str], draw: Callable[["Draws"], Sequence[Expr]], held: bool = False
+    ) -> list[Expr]:
+        """A finished sample within one attempt: `draw` is retried in its own loop. A `held` one is the same in all.
 
         The loop's counter holds 96 of this attempt's random bits where others hold an index.
         """
+        return self.complete_from(self.word(U64, held), self.word(U32, held), types, draw)
+
+    def complete_from(
+        self, index: Expr, third: Expr, types: Sequence[str], draw: Callable[["Draws"], Sequence[Expr]]
+    ) -> list[Expr]:
+        """`complete`, with those bits given."""
         tape = self.tape
-        index, third = self.word(U64), self.word(U32)
         results = [tape.variable(0, type) for type in types]
         attempts = tape.variable(0, U32)
 

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpusample.common.arrays import Shape, as_shape
+from gpusample.common.errors import DtypeError
 from gpusample.program.executors.interpreter import Interpreter
 from gpusample.program.ir.code import DTYPES, F32, F64, Program
 from gpusample.program.ir.layout import Tag, lower
@@ -26,7 +27,7 @@ def real_type(dtype: Any, integer: bool = False) -> str:
             return F64
         return _REALS.get(dtype) or _REALS[np.dtype(dtype).type if np.dtype(dtype).isnative else None]
     except (KeyError, TypeError):
-        raise ValueError(f"dtype={dtype!r} is not supported. Use 'float32' or 'float64'.") from None
+        raise DtypeError(f"dtype={dtype!r} is not supported. Use 'float32' or 'float64'.") from None
 
 
 def trace(draw: Draw, real: str, shape: Shape = (), particle_tag: Tag = Tag.PARTICLE) -> Program:

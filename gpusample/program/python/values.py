@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from gpusample.common.arrays import on_device
+from gpusample.common.arrays import adopted, on_device
 from gpusample.program.ir.code import BOOL, I64, U64
 from gpusample.program.ir.tape import Expr
 
@@ -78,7 +78,7 @@ def given(value: Any, fixed: bool = True) -> Value:
     """An object from outside the function. Its numbers are data, but a bool is a switch if it is `fixed`."""
     if type(value) is tuple and len(value) <= _LONGEST_TUPLE:
         return tuple_of(given(item, fixed) for item in value)
-    if is_known_array(value) and not value.ndim:
+    if is_known_array(value := adopted(value)) and not value.ndim:
         value = value.get()[()] if on_device(value) else value[()]
     return Known(value, not isinstance(value, NUMBERS) or (fixed and isinstance(value, bool)))
 

@@ -1,20 +1,13 @@
-// Lanes on a GPU: one value per thread.
-//
-// Floating-point operations are spelt as PTX, so that no compiler flag can fuse, approximate or flush
-// them. CuPy always adds -ftz=true, and a user's own kernel may be built with anything.
+// Floating point on a GPU. Each operation is spelt as PTX, so that no compiler flag can fuse, approximate or flush it.
+// CuPy always adds -ftz=true, and a user's own kernel may be built with anything.
 #pragma once
-#include "scalars.h"
 
 #define GS_FN __device__ __forceinline__
-#define GS_CALLED GS_FN
 #define GS_UNROLL _Pragma("unroll")
+#define GS_USERS __device__ inline
+#define GS_TABLE __device__ __align__(16)
 
 namespace gs {
-
-typedef bool Mask;
-typedef uint32 u32;
-typedef int64 i64;
-typedef uint64 u64;
 
 #define GS_UNARY(F, R, name, ptx) \
     GS_FN F name(F a) { F r; asm(ptx " %0, %1;" : "=" R(r.value) : R(a.value)); return r; }
@@ -52,7 +45,7 @@ typedef uint64 u64;
         asm("fma.rn." #F " %0, %1, %2, %3;" : "=" R(r.value) : R(a.value), R(b.value), R(c.value)); \
         return r; \
     } \
-    GS_FN F select(Mask mask, F a, F b) { return mask ? a.value : b.value; } \
+    GS_FN F select(bool mask, F a, F b) { return mask ? a.value : b.value; } \
     GS_FN T scalar(F a) { return a.value; }
 
 GS_REAL(f32, float, "f")
@@ -67,41 +60,26 @@ GS_FN f64 cap(f64 a, f64 top) { return select(a < top, a, top); }
 #undef GS_BINARY
 #undef GS_UNARY
 
-template <class T> struct LanesOf { typedef T type; };
-template <> struct LanesOf<float> { typedef f32 type; };
-template <> struct LanesOf<double> { typedef f64 type; };
-template <class T> using Lanes = typename LanesOf<T>::type;
-
-template <class T> GS_FN T scalar(T a) { return a; }
-template <class T> GS_FN T select(Mask mask, T a, T b) { return mask ? a : b; }
-template <class T> GS_FN T lesser(T a, T b) { return select(a < b, a, b); }
-template <class T> GS_FN T greater(T a, T b) { return select(a > b, a, b); }
-GS_FN bool any(Mask mask) { return mask; }
-
-GS_FN u32 bits(f32 x) { return __float_as_uint(x.value); }
-GS_FN u64 bits(f64 x) { return __double_as_longlong(x.value); }
-GS_FN f32 from_bits(u32 x) { return __uint_as_float(x); }
-GS_FN f64 from_bits(u64 x) { return __longlong_as_double(x); }
-
-// `a` where the word's top bit is set, else `b`.
-GS_FN f32 select_by_top_bit(u32 word, f32 a, f32 b) { return select(int32(word) < 0, a, b); }
-GS_FN f64 select_by_top_bit(u64 word, f64 a, f64 b) { return select(int64(word) < 0, a, b); }
+GS_FN uint32 bits(f32 x) { return __float_as_uint(x.value); }
+GS_FN uint64 bits(f64 x) { return __double_as_longlong(x.value); }
+GS_FN f32 from_bits(uint32 x) { return __uint_as_float(x); }
+GS_FN f64 from_bits(uint64 x) { return __longlong_as_double(x); }
 
 GS_FN f64 fmod(f64 x, f64 y) { return ::fmod(x.value, y.value); }  // it is exact
 
-GS_FN u64 multiply_low_halves(u64 a, u64 b) { return u64(u32(a)) * u32(b); }
-
 // Reals convert to integers by truncation; to_u32 of a real needs it in [0, 2^31).
-template <class T> GS_FN u64 to_u64(T x) { return x; }
-GS_FN i64 to_i64(u64 x) { return x; }
-GS_FN i64 to_i64(f64 x) { return __double2ll_rz(x.value); }
-GS_FN u32 to_u32(u64 x) { return x; }
-GS_FN u32 to_u32(f32 x) { return __float2int_rz(x.value); }
-GS_FN u32 to_u32(f64 x) { return __double2int_rz(x.value); }
-GS_FN f32 to_f32(u32 x) { return __uint2float_rn(x); }
-GS_FN f32 signed_to_f32(u32 x) { return __int2float_rn(x); }
-GS_FN f64 to_f64(i64 x) { return __ll2double_rn(x); }
+GS_FN int64 to_i64(f64 x) { return __double2ll_rz(x.value); }
+GS_FN uint32 to_u32(f32 x) { return __float2int_rz(x.value); }
+GS_FN uint32 to_u32(f64 x) { return __double2int_rz(x.value); }
+GS_FN f32 to_f32(uint32 x) { return __uint2float_rn(x); }
+GS_FN f32 signed_to_f32(uint32 x) { return __int2float_rn(x); }
+GS_FN f64 to_f64(int64 x) { return __ll2double_rn(x); }
 GS_FN f32 to_f32(f64 x) { f32 r; asm("cvt.rn.f32.f64 %0, %1;" : "=f"(r.value) : "d"(x.value)); return r; }
 GS_FN f64 to_f64(f32 x) { f64 r; asm("cvt.f64.f32 %0, %1;" : "=d"(r.value) : "f"(x.value)); return r; }
+
+GS_FN void trap() { __trap(); }
+
+// A table is written out as its bits.
+template <class T> GS_FN const T* table_of(const void* words) { return static_cast<const T*>(words); }
 
 }  // namespace gs

@@ -1,4 +1,4 @@
-// A particle's random stream, for use inside your own kernel.
+// A particle's random stream, for use inside your own kernel or C++ program.
 #pragma once
 #include "context.h"
 
@@ -24,7 +24,7 @@ template <class T, int N> struct Point {
 // One draw: attempts until one is accepted.
 template <class P>
 GS_FN Point<typename P::Output, P::WIDTH> draw(Stream& stream, const typename P::Arguments& arguments) {
-    if (stream.count == 0xffffffffu) __trap();  // going on would repeat the stream
+    if (stream.count == 0xffffffffu) trap();  // going on would repeat the stream
     const Call call = {0, 1, nullptr, stream.key};
     Lanes<typename P::Output> result[P::WIDTH];
     for (uint32 number = 0; !attempt<P>(arguments, {call, 0, 0, number}, result);) ++number;

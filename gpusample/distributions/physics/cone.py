@@ -1,0 +1,42 @@
+"""Directions within a cone."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from gpusample.authoring import Expr, Limits, Parameter, Value, between, law
+from gpusample.distributions.physics.rotated import AboutAxis, Rotated
+
+
+@law
+class ConeCosine(AboutAxis):
+    angle: Parameter = between(0, math.pi, pure=True)
+
+    def _width(self) -> Value:
+        half = self.angle / 2
+        return (
+            2 * (np.sin(half) if np.ndim(half) or isinstance(half, Expr) else float(np.sin(np.longdouble(half)))) ** 2
+        )
+
+    def distance(self, u: Expr) -> Value:
+        return self._width() * u
+
+    def limits(self) -> Limits:
+        return 1 - self._width(), 1.0
+
+    def density(self, x: Value) -> Value:
+        return 1 / self._width()
+
+    def cumulative(self, x: Expr) -> Value:
+        return 1 - (1 - x) / self._width()
+
+    def expectation(self) -> Value:
+        return 1 - self._width() / 2
+
+
+class Cone(Rotated):
+    """A unit vector, uniform over those within `angle` radians of `direction`. Its density is per steradian."""
+
+    def __init__(self, direction: Any, angle: Any) -> None:
+        super().__init__(direction, ConeCosine(angle))

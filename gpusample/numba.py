@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from gpusample.backends.cpu_backend import working_compiler
+from gpusample.backends.cpu_kernels import working_compiler
 from gpusample.backends.kernel_cache import load
 from gpusample.distributions.core.distribution import Distribution, require_law
 from gpusample.program.executors.emit import SCALARS

@@ -80,7 +80,16 @@ template <class... F> GS_FN void report(const Call& call, Mask failed, int check
     ((*slot++ = scalar(values)), ...);
 }
 
-#elif !defined(GS_SINGLE)
+#elif defined(GS_SINGLE)
+
+template <class... F> GS_FN void report(const Call& call, Mask failed, int check, F... values) {
+    if (!failed || has_failed(call)) return;
+    call.status->check = check + 1;
+    [[maybe_unused]] double* slot = call.status->values;
+    ((*slot++ = scalar(values)), ...);
+}
+
+#else
 
 template <class... F> GS_FN void report(const Call& call, Mask failed, int check, F... values) {
     if (!any(failed) || has_failed(call)) return;

@@ -11,6 +11,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import gpusample as gs
+from gpusample.backends import cpu_kernels
 from tests.virtual_gpu import hook
 
 ROOT = Path(__file__).parents[1]
@@ -108,6 +109,12 @@ def rng(backend):
 def fast():
     """The quickest backend that runs on the host."""
     return "numpy" if _obstacle("cpu") else "cpu"
+
+
+@pytest.fixture
+def simd(monkeypatch):
+    """Makes the cpu backend use its SIMD kernels for small calls too."""
+    monkeypatch.setattr(cpu_kernels, "WORTH_SIMD", 0)
 
 
 @pytest.fixture

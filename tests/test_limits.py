@@ -11,6 +11,7 @@ import gpusample as gs
 from bench import limits
 from gpusample.backends import cpu_backend
 from gpusample.backends.call import Call
+from gpusample.backends.cpu_kernels import kernels_of
 from gpusample.program.ir.code import F64
 from gpusample.program.primitives.sampler import trace
 from tests.marks import exhaustive
@@ -47,7 +48,10 @@ def test_a_long_call_answers_ctrl_c(name, work, need):
 def test_a_stopped_kernel_ends_without_finishing_its_range(need):
     need("cpu")
     program = trace(limits.hopeless().sample_from, F64)
-    job, out = cpu_backend._Job(Call(program, (1, 2), 0, 10**6), "fill"), np.full(10**6, np.nan)
+    job, out = (
+        cpu_backend._Job(Call(program, (1, 2), 0, 10**6), kernels_of(program.code, "fill").simd),
+        np.full(10**6, np.nan),
+    )
     threading.Timer(0.1, job.stop).start()
     with pytest.raises((gs.SamplingError, InterruptedError)):
         job.run(0, len(out), out)  # minutes of work

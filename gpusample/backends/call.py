@@ -5,9 +5,7 @@ from typing import NamedTuple
 from gpusample.program.executors.host_random import Key
 from gpusample.program.ir.code import Program
 
-SPAN = 16 * 1024  # as in kernels/moments.h
-
-
+TILE, SPAN = 1024, 16 * 1024  # as in kernels/moments.h
 MOMENT_FIELDS = 6  # count, mean, sum of squared deviations, sum of absolute values, least, most
 
 

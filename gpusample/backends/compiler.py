@@ -31,6 +31,11 @@ class Compiler(NamedTuple):
     flags: tuple[str, ...]
     fingerprint: str  # changes when the compiler is replaced
 
+    def hasty(self) -> "Compiler":
+        """With flags for a quick build, not for quick code. The process already has the libraries that it needs."""
+        unlinked = ["-nostdlib"] if sys.platform == "linux" and not os.environ.get("GPUSAMPLE_CXXFLAGS") else []
+        return self._replace(flags=(*self.flags, "-O1", *unlinked))
+
     def build(self, source: str, output: Path) -> None:
         import subprocess
 

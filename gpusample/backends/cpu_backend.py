@@ -5,65 +5,28 @@ import threading
 import time
 from collections import defaultdict
 from collections.abc import Callable
-from functools import cache, lru_cache, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gpusample.backends.call import MOMENT_FIELDS, SPAN, Call
-from gpusample.backends.compiler import Compiler, candidates
 from gpusample.backends.cpu_histories import run_on_cpu
-from gpusample.backends.cpu_source import compact_source, cpu_source
+from gpusample.backends.cpu_kernels import compact_kernel, kernels_of, shuffle_kernel, working_compiler
 from gpusample.backends.interpreted import Loops
-from gpusample.backends.kernel_cache import load
+from gpusample.backends.moments import merged_into_spans, tile_moments
 from gpusample.backends.numpy_backend import NumpyBackend
 from gpusample.backends.simulation import Outcome, Simulation
-from gpusample.backends.source import STATUS_FIELDS, expand, pack_arguments, pack_call
+from gpusample.backends.source import STATUS_FIELDS, pack_arguments, pack_call
 from gpusample.backends.threads import share, watched
 from gpusample.common.arrays import Array, Floats, asnumpy
-from gpusample.common.errors import BackendError
-from gpusample.program.ir.code import Code, Table
+from gpusample.program.ir.code import DTYPES, Program, Table
 from gpusample.program.program_cache import keep, look_up
 
-_ADDRESS, _SIZE = ctypes.c_void_p, ctypes.c_int64
-_PROBE = 'static_assert(__cplusplus >= 201703L, "needs C++17");\n#include "cpu/vector.h"\n'
 _FEW, _GRAIN = 128, 4096  # samples
 _QUICK = 5e-6  # seconds for a sample; a span of these is over long before Ctrl-C is missed
-
-
-@cache
-def working_compiler() -> Compiler:
-    """The first compiler that builds a small kernel."""
-    failures = []
-    for compiler in candidates():
-        try:
-            load(compiler, expand(_PROBE, "cpu"))
-            return compiler
-        except BackendError as error:
-            failures.append(error)
-    raise failures[0]
-
-
-def _entry_point(source: str, *parameters: Any) -> Any:
-    function = load(working_compiler(), source).gs_run
-    function.argtypes, function.restype = parameters, None
-    return function
-
-
-@lru_cache(maxsize=1024)
-def _kernel(code: Code, loop: str) -> Any:
-    return _entry_point(cpu_source(code, loop), ctypes.c_char_p, ctypes.c_char_p, _SIZE, _SIZE, _ADDRESS)
-
-
-@cache
-def _compact_kernel() -> Any:
-    return _entry_point(compact_source(), _ADDRESS, _SIZE, _ADDRESS, _ADDRESS, _SIZE, _SIZE)
-
-
-@cache
-def _shuffle_kernel() -> Any:
-    return _entry_point(expand('#include "cpu/shuffle.h"\n', "cpu"), _ADDRESS, _ADDRESS, _SIZE, _ADDRESS, _SIZE)
+_SCALAR_SECONDS = 0.2  # a scalar kernel that takes longer gives way to the SIMD one
 
 
 def _address(array: Array) -> int:
@@ -74,17 +37,23 @@ def _address(array: Array) -> int:
         return int(array.ctypes.data)
 
 
+def _arguments(program: Program) -> tuple[bytes, list[Array]]:
+    """The packed arguments, and the arrays that they point into."""
+    if not program.buffers:
+        return pack_arguments(program, ()), []
+    prepared: tuple[bytes, list[Array]] | None = look_up((id(program), "cpu"))
+    if prepared is None:
+        arrays = [buffer.rows if isinstance(buffer, Table) else asnumpy(buffer) for buffer in program.buffers]
+        prepared = keep((id(program), "cpu"), (pack_arguments(program, list(map(_address, arrays))), arrays), [program])
+    return prepared
+
+
 class _Job:
     """One call's kernel, ready to run any range of its samples."""
 
-    def __init__(self, call: Call, loop: str) -> None:
-        self.call, program = call, call.program
-        prepared = look_up((id(program), loop))
-        if prepared is None:
-            arrays = [buffer.rows if isinstance(buffer, Table) else asnumpy(buffer) for buffer in program.buffers]
-            arguments = pack_arguments(program, list(map(_address, arrays)))
-            prepared = keep((id(program), loop), (_kernel(program.code, loop), arguments, arrays), [program])
-        self.kernel, self.arguments, self.arrays = prepared
+    def __init__(self, call: Call, kernel: Any) -> None:
+        self.call, self.kernel = call, kernel
+        self.arguments, self.arrays = _arguments(call.program)
         self.statuses: dict[int, Any] = {}  # by thread
         self.stopped = False
 
@@ -121,25 +90,54 @@ class _Job:
         return None
 
 
+def _by_scalar_kernel(call: Call, loop: str, out: Array = None) -> Array:
+    """The samples, if the call is too small to be worth the SIMD kernel's build. Otherwise None."""
+    code = call.program.code
+    if (kernels := kernels_of(code, loop)).count(call.size):
+        return None
+    out = np.empty(call.size * code.width, DTYPES[code.type]) if out is None else out
+    job, rows, begin = _Job(call, kernels.scalar), np.asarray(out).reshape(call.size, -1), 0
+    deadline = time.perf_counter() + _SCALAR_SECONDS
+    while begin < call.size:
+        if time.perf_counter() > deadline:
+            kernels.wants_simd = True
+            return None
+        end = min(3 * begin + 16, call.size) if code.messages else call.size  # a user's function may take any time
+        job.run(begin, end, rows[begin:])
+        begin = end
+    return out
+
+
 class _CpuLoops(Loops):
     def __init__(self, threads: int) -> None:
         self.threads = threads
 
     def fill(self, call: Call, out: Array) -> None:
-        job = _Job(call, "fill")
-        if call.size <= _FEW:
-            return job.run(0, call.size, out)
-        rows = np.asarray(out).reshape(call.size, -1)
-        return job.run_all(lambda begin: rows[begin:], _GRAIN, self.threads)
+        program, size = call.program, call.size
+        kernels = kernels_of(program.code, "fill")
+        if not kernels.wants_simd and _by_scalar_kernel(call, "fill", out) is not None:
+            return
+        if size <= SPAN and not program.code.messages:  # the usual small call, with the least overhead
+            arguments, _arrays = _arguments(program)
+            kernels.simd(arguments, pack_call(call, 0), 0, size, _address(out))
+        else:
+            rows = np.asarray(out).reshape(size, -1)
+            _Job(call, kernels.simd).run_all(lambda begin: rows[begin:], _GRAIN, self.threads)
 
     def moments(self, call: Call) -> Floats:
+        if (values := _by_scalar_kernel(call, "tally_moments")) is not None:
+            return merged_into_spans(tile_moments(values))
         spans = np.zeros((-(-call.size // SPAN), MOMENT_FIELDS))
-        _Job(call, "tally_moments").run_all(lambda begin: spans[begin // SPAN :], SPAN, self.threads)
+        job = _Job(call, kernels_of(call.program.code, "tally_moments").simd)
+        job.run_all(lambda begin: spans[begin // SPAN :], SPAN, self.threads)
         return spans
 
     def count_bins(self, call: Call, bins: int) -> NDArray[np.int64]:
+        if (values := _by_scalar_kernel(call, "tally_bins")) is not None:
+            return np.bincount(values, minlength=bins)
         by_thread: dict[int, NDArray[np.int64]] = defaultdict(lambda: np.zeros(bins, np.int64))
-        _Job(call, "tally_bins").run_all(lambda _: by_thread[threading.get_ident()], _GRAIN, self.threads)
+        job = _Job(call, kernels_of(call.program.code, "tally_bins").simd)
+        job.run_all(lambda _: by_thread[threading.get_ident()], _GRAIN, self.threads)
         return sum(by_thread.values(), start=np.zeros(bins, np.int64))
 
 
@@ -161,16 +159,16 @@ class CpuBackend(NumpyBackend):
         results = [np.empty((kept, *array.shape[1:]), array.dtype) for array in arrays]
         for array, result in zip(arrays, results, strict=True):
             if result.nbytes:
-                _compact_kernel()(flags, len(mask), _address(array), _address(result), kept, result.nbytes // kept)
+                compact_kernel()(flags, len(mask), _address(array), _address(result), kept, result.nbytes // kept)
         return results
 
     def swap_in_turn(self, values: Array, targets: Array) -> None:
-        _shuffle_kernel()(_address(values), _address(targets), len(targets), None, 0)
+        shuffle_kernel()(_address(values), _address(targets), len(targets), None, 0)
 
     def first_after_swaps(self, targets: Array) -> Array:
         values, bits = np.arange(len(targets)), (3 * len(targets) // 2).bit_length() + 1
         far = np.zeros((1 << bits, 2), np.int64)
-        _shuffle_kernel()(_address(values), _address(targets), len(targets), _address(far), bits)
+        shuffle_kernel()(_address(values), _address(targets), len(targets), _address(far), bits)
         return values
 
     def simulate(self, simulation: Simulation) -> Outcome:

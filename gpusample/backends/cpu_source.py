@@ -2,7 +2,8 @@
 
 from collections.abc import Set
 
-from gpusample.backends.source import expand, history_source, kernel_source
+from gpusample.backends.source import RESULT_TYPES, expand, history_source, kernel_source
+from gpusample.program.executors.emit import emit, includes
 from gpusample.program.flow.history_code import HistoryCode
 from gpusample.program.ir.code import BOOL, F32, F64, I64, U32, U64, Code
 from gpusample.program.ir.operators import COMPARISONS, ELEMENTARY
@@ -42,3 +43,9 @@ def cpu_history_source(history: HistoryCode) -> str:
 
 def compact_source() -> str:
     return _settings(32, 32, 32) + expand('#include "cpu/compact.h"\n', "cpu")
+
+
+def scalar_source(code: Code) -> str:
+    """A kernel that fills one sample at a time, from the headers that a GPU uses. Inlining would slow its build."""
+    loop = f'#include "single/fill.h"\n{emit(code)}GS_EXPORT(fill, {RESULT_TYPES["fill"]})\n'
+    return "#define GS_FN inline\n" + expand(includes(code) + loop, "cuda")

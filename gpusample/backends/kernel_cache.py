@@ -53,17 +53,24 @@ def _store(entry: Path, library: bytes) -> None:
             Path(partial).unlink(missing_ok=True)
 
 
+def _entry(compiler: Compiler, source: str) -> Path:
+    digest = hashlib.sha256(f"{compiler}\n{cpu_identity()}\n{source}".encode()).hexdigest()
+    return cache_folder().absolute() / f"{digest[:40]}.so"
+
+
+def is_built(compiler: Compiler, source: str) -> bool:
+    return os.path.exists(_entry(compiler, source))
+
+
 def load(compiler: Compiler, source: str) -> ctypes.CDLL:
     """The library for `source`, built now if the cache lacks it."""
-    name = hashlib.sha256(f"{compiler}\n{cpu_identity()}\n{source}".encode()).hexdigest()[:40] + ".so"
-    entry = cache_folder().absolute() / name
-    if library := _open(entry):
+    if library := _open(entry := _entry(compiler, source)):
         return library
     import tempfile
 
     try:
         with tempfile.TemporaryDirectory(prefix="gpusample-", ignore_cleanup_errors=True) as folder:
-            built = Path(folder, name)
+            built = Path(folder, entry.name)
             compiler.build(source, built)
             _store(entry, built.read_bytes())
             return _open(entry) or ctypes.CDLL(str(built))

@@ -11,7 +11,7 @@ from gpusample.program.executors.emit import emit, includes
 from gpusample.program.executors.emit_history import emit_plan, emit_segments
 from gpusample.program.executors.host_random import Key, round_keys
 from gpusample.program.flow.history_code import HistoryCode
-from gpusample.program.ir.code import BOOL, F32, F64, I64, U32, U64, Code, Program
+from gpusample.program.ir.code import Code, Program
 
 STATUS_FIELDS = 16  # as in kernels/context.h
 _PACKAGE = Path(__file__).resolve().parent.parent
@@ -21,7 +21,6 @@ _DIRECTIVE = re.compile(
     r'|^#include "(?P<both>.+)"\n|^#pragma once\n',
     re.MULTILINE,
 )
-_FORMATS = {BOOL: "?", U32: "I", I64: "q", U64: "Q", F32: "f", F64: "d"}
 _CALL = struct.Struct("QqP")
 RESULT_TYPES = {"fill": "gs::Program::Output", "tally_moments": "gs::Moments", "tally_bins": "gs::uint64"}
 
@@ -58,14 +57,9 @@ def history_source(code: HistoryCode, target: str) -> str:
     return expand(f"{headers}{emit_plan(code)}{loop}{emit_segments(code)}GS_EXPORT_HISTORIES\n", target)
 
 
-@lru_cache(maxsize=1024)
-def _layout(code: Code) -> struct.Struct:
-    return struct.Struct("P" * len(code.buffers) + "".join(_FORMATS[type] for type in code.constants) + "0Q")
-
-
 def pack_arguments(program: Program, addresses: Sequence[int]) -> bytes:
     """The program's `Arguments` struct, given the address of each buffer."""
-    return _layout(program.code).pack(*addresses, *program.constants) or bytes(8)
+    return program.code.arguments.pack(*addresses, *program.constants) or bytes(8)
 
 
 @lru_cache(maxsize=256)

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpusample.common.computed import Computed
-from gpusample.common.units import drop_unit
+from gpusample.common.units import drop_unit, units_in
 
 Array = Any  # a NumPy or a CuPy array
 Floats = NDArray[np.float64]
@@ -39,6 +39,8 @@ def namespace(array: Array) -> Any:
 def adopted(value: Any) -> Any:
     """Another library's array as a NumPy or CuPy one that shares its memory; anything else as it is."""
     if type(value) in _PLAIN or isinstance(value, np.ndarray | np.generic) or on_device(value):
+        return value
+    if units_in(value):
         return value
     has_dlpack = hasattr(value, "__dlpack_device__")
     try:

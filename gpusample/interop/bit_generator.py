@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gpusample.backends.cpu_backend import working_compiler
+from gpusample.backends.cpu_kernels import working_compiler
 from gpusample.backends.kernel_cache import load
 from gpusample.backends.source import expand
 from gpusample.common.arrays import whole_number

@@ -4,7 +4,7 @@ import math
 import operator
 import warnings
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
@@ -18,7 +18,10 @@ from gpusample.program.ir.tape import Expr
 from gpusample.program.ir.template import Blanks, Template
 from gpusample.program.primitives.draws import Draws
 from gpusample.program.primitives.sampler import trace
-from gpusample.sampling.engine import Engine, require_size
+from gpusample.sampling.engine import require_size
+from gpusample.sampling.numpy_methods import NumpyMethods
+
+_KEPT_WEIGHTS = 1 << 16
 
 
 @cache
@@ -45,6 +48,18 @@ def _arrival_program(weights: Array) -> Program:
         return [random.branch(F64, weight > 1e-200, lambda: plain, lambda: log(time) - log(weight))]
 
     return trace(draw, F64, weights.shape)
+
+
+@lru_cache(maxsize=16)
+def _weighted_by_bytes(weights: bytes) -> Any:
+    return find("Discrete")(np.frombuffer(weights))
+
+
+def _weighted(weights: Array) -> Any:
+    """The latest few small tables are kept, since a loop tends to give the same probabilities again."""
+    if on_device(weights) or len(weights) > _KEPT_WEIGHTS:
+        return find("Discrete")(weights)
+    return _weighted_by_bytes(weights.astype(np.float64).tobytes())
 
 
 def _least(times: Array, count: int) -> Array:
@@ -82,7 +97,7 @@ def _probabilities(p: Any, count: int) -> Array:
     return weights
 
 
-class Arranging(Engine):
+class Arranging(NumpyMethods):
     """Each call is made as a whole, and advances the position by one for each item that it places."""
 
     def _targets(self, count: int, length: int) -> Array:
@@ -120,6 +135,8 @@ class Arranging(Engine):
         self, a: Any, size: Any = None, replace: bool = True, p: Any = None, axis: int = 0, shuffle: bool = True
     ) -> Any:
         """Items of the array `a` along `axis`, or integers below `a`, with probabilities `p`. Their order is random."""
+        if type(a) is int and 0 < a < 2**63 and replace and p is None:
+            return self._draw("Integers", (0, a), size)
         items, shape = _as_array(a), () if size is None else as_shape(size)
         if not items.ndim and not hasattr(items.item(), "__index__") and not isinstance(items.item(), float):
             raise ValueError(f"a = {a!r:.80}, but it must be an array, a list or an integer.")
@@ -131,8 +148,10 @@ class Arranging(Engine):
         weights = None if p is None else _probabilities(p, max(count, 0))
         if not replace:
             picks = self._distinct(max(count, 0), math.prod(shape), weights).reshape(shape)
+        elif p is None:
+            picks = self._draw("Integers", (0, max(count, 1)), shape[0] if len(shape) == 1 else shape)
         else:
-            picks = self.sample(find("Integers")(0, max(count, 1)) if p is None else find("Discrete")(weights), shape)
+            picks = self.sample(_weighted(weights), shape)
         if not items.ndim:
             return picks.item() if size is None else picks
         if size is None:

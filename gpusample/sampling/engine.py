@@ -14,15 +14,16 @@ from gpusample.backends.call import Call
 from gpusample.common.arrays import Array, Shape, adopted, as_shape, whole_number
 from gpusample.common.locks import Locked
 from gpusample.distributions.core.distribution import Distribution, require_law
+from gpusample.distributions.core.law_programs import shared_program
+from gpusample.distributions.core.scalar_programs import program_from_scalars
 from gpusample.program.ir.code import DTYPES, I64, Program
 from gpusample.program.primitives.sampler import real_type, trace
 from gpusample.program.program_cache import cached_program
-from gpusample.sampling.law_programs import shared_program
 from gpusample.sampling.seeding import call_key, derive_key, resolve_seed
 from gpusample.sampling.sobol import sampling_call
 
 MAX_SAMPLES = 1 << 46  # in one call
-_END = 1 << 64
+END = 1 << 64
 
 
 def require_fit(law: Distribution, shape: Shape) -> None:
@@ -64,7 +65,8 @@ def sampling_program(law: Distribution, real: str, shape: Shape) -> Program:
 
     def make() -> Program:
         require_fit(law, shape)
-        return shared_program(law, shape, real, (), partial(trace, law.sample_from, real, shape))
+        tracing = partial(trace, law.sample_from, real, shape)
+        return program_from_scalars(law, real) or shared_program(law, shape, real, (), tracing)
 
     return cached_program(law, (real, shape if law.batch_shape else ()), make)
 
@@ -90,6 +92,7 @@ class Engine(Locked):
 
     def _branch(self, path: tuple[int, ...]) -> None:
         self._path, self._key = path, derive_key(self._seed, path)
+        self._ahead: dict[Any, tuple[int, Any]] = {}  # for a kind of scalar call, a position and the samples from there
 
     @property
     def seed(self) -> int:
@@ -119,10 +122,10 @@ class Engine(Locked):
     @position.setter
     def position(self, index: int) -> None:
         with self._lock:
-            self._position = whole_number("position", index, 0, _END)
+            self._position = whole_number("position", index, 0, END)
 
     def _require_room(self, count: int) -> None:
-        if self._position + count > _END:
+        if self._position + count > END:
             raise ValueError(f"{count} samples from position {self._position} would pass 2**64. Spawn a new generator.")
 
     @contextmanager

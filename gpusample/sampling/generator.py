@@ -18,7 +18,6 @@ from gpusample.program.primitives.sampler import real_type, trace
 from gpusample.program.program_cache import cached_program
 from gpusample.sampling.arranging import Arranging
 from gpusample.sampling.estimators import Estimators, term_count
-from gpusample.sampling.numpy_methods import NumpyMethods
 from gpusample.sampling.streams import Streams
 from gpusample.sampling.vector_methods import VectorMethods
 from gpusample.storage.pickling import pickled_as_call
@@ -32,7 +31,7 @@ def _word_program() -> Program:
     return trace(lambda random: [random.word(U32)], F32)
 
 
-class Generator(Estimators, NumpyMethods, VectorMethods, Arranging):
+class Generator(Estimators, VectorMethods, Arranging):
     """A seeded source of samples: sample i depends only on the seed, the spawn path, i, the law and the dtype.
 
     `seed` is any non-negative integer, or None for a fresh one. `backend` is "cuda", "cpu", "numpy", or "auto"

@@ -1,6 +1,5 @@
 """The methods of `numpy.random.Generator`, with its names, arguments and broadcasting. The values differ."""
 
-from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,16 +8,11 @@ from gpusample.common.arrays import Array, adopted, as_shape, asnumpy, on_device
 from gpusample.common.catalogue import find
 from gpusample.common.errors import UnsupportedError
 from gpusample.distributions.core.distribution import Distribution
-from gpusample.sampling.engine import Engine
+from gpusample.sampling.quick_calls import QuickCalls, are_plain, scalar_law
 
 
 class AbsentMethodError(UnsupportedError, AttributeError):
     """An attribute of NumPy's generator that this one lacks."""
-
-
-@lru_cache(maxsize=256, typed=True)
-def _scalar_law(name: str, *parameters: Any) -> Distribution:
-    return find(name)(*parameters)  # type: ignore[no-any-return]
 
 
 def _bound_for_dtype(name: str, value: Any, dtype: np.dtype[Any], less: int) -> Any:
@@ -43,12 +37,23 @@ def _is_fortran(array: Array) -> bool:
     return bool(array.flags.f_contiguous and not array.flags.c_contiguous)
 
 
-class NumpyMethods(Engine):
+class NumpyMethods(QuickCalls):
     """Each is a call of `sample`. With no `size` and scalar parameters it returns a Python number."""
 
     def _draw(self, name: str, parameters: tuple[Any, ...], size: Any, dtype: Any = "float64", out: Any = None) -> Any:
-        plain = all(type(value) in (int, float) for value in parameters)
-        law = _scalar_law(name, *parameters) if plain else find(name)(*parameters)
+        if size is None and out is None:
+            try:
+                start, made = self._ahead[name, parameters, dtype]
+            except (KeyError, TypeError):  # the second is for an array
+                pass
+            else:
+                with self._lock:
+                    if 0 <= (place := self._position - start) < len(made):
+                        self._position += 1
+                        return made[place]
+        if out is None and are_plain(parameters):
+            return self._one(name, parameters, dtype) if size is None else self._many(name, parameters, size, dtype)
+        law = scalar_law(name, *parameters) if are_plain(parameters) else find(name)(*parameters)
         if out is not None and (own := adopted(out)).__class__ is self.xp.ndarray and _is_fortran(own):
             self._fill_in_any_order(law, size, dtype, own)
             return out
@@ -82,6 +87,10 @@ class NumpyMethods(Engine):
         self, low: Any, high: Any = None, size: Any = None, dtype: Any = np.int64, endpoint: bool = False
     ) -> Any:
         """Unbiased integers in [low, high), or in [0, low) without `high`."""
+        first, end = (0, low) if high is None else (low, high)
+        if dtype is np.int64 and type(first) is type(end) is int and -(2**63) <= first < end + bool(endpoint) < 2**63:
+            drawn = self._draw("Integers", (first, end + bool(endpoint)), size)
+            return np.int64(drawn) if size is None else drawn
         kind = np.dtype(dtype)
         if kind.kind not in "iub":
             raise TypeError(f"dtype={dtype!r} is not an integer type. Use one such as np.int64.")
@@ -89,8 +98,6 @@ class NumpyMethods(Engine):
         low, high = (0, low) if high is None else (low, high)
         if size is not None and 0 in as_shape(size):  # then the range may be empty too
             return self.xp.empty(as_shape(size), kind)
-        if dtype is np.int64 and size is not None and type(low) is type(high) is int and low < high < 2**63:
-            return self.sample(_scalar_law("Integers", low, high, bool(endpoint)), size)
         first, last = _bound_for_dtype("low", low, kind, 0), _bound_for_dtype("high", high, kind, int(not endpoint))
         if not on_device(first) and not on_device(last):
             wanted, empty = ("at least", "<") if endpoint else ("above", "<=")

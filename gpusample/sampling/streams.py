@@ -13,6 +13,7 @@ from gpusample.common.arrays import Array, adopted, asnumpy, on_device, require,
 from gpusample.common.catalogue import find
 from gpusample.common.locks import Locked
 from gpusample.distributions.core.distribution import Distribution, require_law
+from gpusample.distributions.core.law_programs import shared_program
 from gpusample.program.executors.host_random import Key
 from gpusample.program.ir.code import DTYPES, F64, I64, SEVERAL, U64, Program
 from gpusample.program.ir.layout import Tag
@@ -20,7 +21,6 @@ from gpusample.program.ir.tape import Expr, missing
 from gpusample.program.primitives.draws import Draws
 from gpusample.program.primitives.sampler import Draw, real_type, trace
 from gpusample.sampling.engine import prepare_output, require_fit, require_size
-from gpusample.sampling.law_programs import shared_program
 from gpusample.storage.pickling import pickled_as_call
 from gpusample.storage.saved_state import read_state
 

@@ -1,5 +1,7 @@
 """NumPy's methods that give vectors, of any length."""
 
+from contextlib import suppress
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -19,6 +21,21 @@ def _shape(size: Any, *batch_shapes: Shape) -> Shape:
 
 def _is_wide(vector: Array, most: int) -> bool:
     return bool(vector.ndim and vector.shape[-1] > most)
+
+
+@lru_cache(maxsize=16)
+def _normal_by_bytes(mean: bytes, cov: bytes, tol: float) -> Any:
+    centre = np.frombuffer(mean)
+    return find("MultivariateNormal")(centre, np.frombuffer(cov).reshape(len(centre), -1), tol=tol)
+
+
+def _kept_normal(mean: Any, cov: Any, tol: float) -> Any:
+    """The latest few laws of plain, valid arrays are kept, since a loop tends to give them again. Otherwise None."""
+    if all(type(array) is np.ndarray and array.dtype == np.float64 for array in (mean, cov)):
+        with suppress(ValueError):
+            if mean.ndim == 1 and cov.shape == mean.shape * 2 and len(mean) <= MAX_COORDINATES:
+                return _normal_by_bytes(mean.tobytes(), cov.tobytes(), tol)
+    return None
 
 
 def _never_all_zero(weights: Array) -> Array:
@@ -41,7 +58,8 @@ class VectorMethods(Engine):
     ) -> Any:
         """See `MultivariateNormal`. Every `method` means a pivoted Cholesky factor, which allows a singular `cov`."""
         require(method in ("svd", "eigh", "cholesky"), "method", method, "'svd', 'eigh' or 'cholesky'")
-        law = find("MultivariateNormal")(mean, cov, check_valid=check_valid, tol=tol)
+        law = _kept_normal(mean, cov, tol) or find("MultivariateNormal")(mean, cov, check_valid=check_valid, tol=tol)
+        require(check_valid in ("warn", "raise", "ignore"), "check_valid", check_valid, "'warn', 'raise' or 'ignore'")
         if len(law.centre) <= MAX_COORDINATES:
             return self.sample(law, size)
         with self._as_one_call():

@@ -7,7 +7,9 @@
 #endif
 static_assert(sizeof(0.1) == 8, "This would change gpusample's numbers. Build without -fsingle-precision-constant.");
 
+#ifndef GS_FN
 #define GS_FN inline __attribute__((always_inline))
+#endif
 #define GS_UNROLL _Pragma("GCC unroll 32")
 #define GS_USERS inline
 #define GS_TABLE __attribute__((aligned(16)))

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import gpusample as gs
-from gpusample.backends import cpu_backend, select
+from gpusample.backends import cpu_kernels, select
 from gpusample.backends.call import Call
 from gpusample.backends.compiler import cpu_identity
 from gpusample.program.ir.code import DTYPES, F32, F64
@@ -28,29 +28,29 @@ def filled(law, real):
 
 
 def forget_kernels():
-    cpu_backend._kernel.cache_clear()
-    cpu_backend._compact_kernel.cache_clear()
+    cpu_kernels.kernels_of.cache_clear()
+    cpu_kernels.compact_kernel.cache_clear()
 
 
 @pytest.fixture(params=NEEDS)
-def rebuilt(request, need, monkeypatch):
+def rebuilt(request, need, simd, monkeypatch):
     """Calls a function again, with kernels built for another processor. If they cannot run here, it only builds."""
     need("cpu")
-    native = cpu_backend.working_compiler()
+    native = cpu_kernels.working_compiler()
     target = request.param.replace("-", "_") if "ziglang" in native.command else request.param
     compiler = native._replace(flags=(*native.flags, f"-march={target}"))
 
     def call(function):
         forget_kernels()
-        monkeypatch.setattr(cpu_backend, "working_compiler", lambda: compiler)
+        monkeypatch.setattr(cpu_kernels, "working_compiler", lambda: compiler)
         if NEEDS[request.param] not in cpu_identity():
-            load = cpu_backend.load
+            load = cpu_kernels.load
 
             def build_only(*arguments):
                 load(*arguments)
                 pytest.skip(f"it builds, but this processor cannot run {request.param} code")
 
-            monkeypatch.setattr(cpu_backend, "load", build_only)
+            monkeypatch.setattr(cpu_kernels, "load", build_only)
         return function()
 
     yield call

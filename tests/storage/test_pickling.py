@@ -28,7 +28,9 @@ def test_pickles_name_no_inner_module():
     laws = [law_of(name) for name in CASES if name not in ("from-pdf-normal", "rejection-untraced")]
     pickled = pickle.dumps([rng, rng.streams([1]), kinds.make_all(), laws], protocol=2)
     names = {argument for opcode, argument, _ in pickletools.genops(pickled) if opcode.name == "GLOBAL"}
-    assert {name for name in names if "gpusample" in name} == {"gpusample _restore", "gpusample SamplingError"}
+    assert {name for name in names if "gpusample" in name} == {
+        f"gpusample {name}" for name in ("_restore", "SamplingError", "BitGenerator")
+    }
 
 
 def test_a_pickle_from_a_later_release_asks_for_an_upgrade(monkeypatch):

@@ -3,7 +3,7 @@
 import math
 import operator
 from collections.abc import Callable, Sequence
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -12,11 +12,12 @@ from gpusample.common.arrays import Shape, asnumpy, is_unread, numbers, on_devic
 from gpusample.common.computed import Computed
 from gpusample.common.units import common_unit, units_in
 from gpusample.distributions.core.hooks import Hooks, Law, Limits, overrides, unit_of
+from gpusample.distributions.core.law_programs import array_key, shared_program
 from gpusample.distributions.core.parameters import has_device_parameters, is_array, parameter_shape, rules
-from gpusample.program.executors.elementwise import evaluate
+from gpusample.program.executors.elementwise import elementwise_program, run_elementwise
 from gpusample.program.ir.code import BOOL, F32, F64, I64, VOID, beyond_float32
 from gpusample.program.ir.maths import Value, clamp, traced_among, where, within
-from gpusample.program.ir.tape import LARGEST_FLOAT32, Expr, Tape
+from gpusample.program.ir.tape import LARGEST_FLOAT32, Expr, Tape, readable
 from gpusample.program.primitives.draws import Draws
 
 _SAFE_IN_FLOAT32 = 1e15  # products and quotients of two numbers up to this size stay in range
@@ -174,7 +175,12 @@ def apply_function(function: Callable[[Any, Any], Value], law: Hooks, x: Any, wh
             return [clamp(result, -(2.0**63), 2.0**63 - 1024).astype(I64)]
         return [result.astype(F32 if array.dtype == np.float32 else F64)]
 
-    result = evaluate(np.broadcast_shapes(array.shape[: array.ndim - vector], law.batch_shape), trace)[..., 0]
+    own = array.shape[: array.ndim - vector]
+    shape = np.broadcast_shapes(own, law.batch_shape) if law.batch_shape else own
+    array = readable(array)
+    purpose = (function, whole, array_key(array, own, shape))
+    program = shared_program(law, shape, purpose, [array], partial(elementwise_program, shape, trace))
+    result = run_elementwise(shape, program)[..., 0]
     return result if result.ndim or on_device(result) else result[()]
 
 

@@ -42,8 +42,10 @@ class Beta(Distribution):
 
     def draw(self, random: Draws) -> Value:
         first, second = draw_gamma(random, self.a), draw_gamma(random, self.b)
-        odds = second.over(first)
-        return where(odds < 1, 1 - odds / (1 + odds), first.over(second) / (1 + first.over(second)))
+        against, towards = second.over(first), first.over(second)
+        odds = where(against < 1, against, towards)
+        share = odds / (1 + odds)
+        return where(against < 1, 1 - share, share)
 
     def limits(self) -> Limits:
         return 0.0, 1.0

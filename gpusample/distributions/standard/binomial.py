@@ -12,6 +12,7 @@ from gpusample.authoring import (
     floor,
     law,
     lesser,
+    log,
     log1p,
     sqrt,
     unless_point,
@@ -20,9 +21,11 @@ from gpusample.authoring import (
 from gpusample.distributions.standard.counting import (
     SEARCH_BELOW,
     Counting,
+    Rough,
     as_count,
     as_float,
     count_up_to,
+    rough_log_factorials,
     search_from_zero,
     transformed_rejection,
 )
@@ -49,12 +52,17 @@ class Binomial(Counting):
             base, spread = floor(mean), sqrt(mean * (1 - p))
             b, part = 1.15 + 2.53 * spread, mean - base
             hat = (-0.0873 + 0.0248 * b + 0.01 * p, b, (2.83 + 5.1 / b) * spread, 0.92 - 4.2 / b)
+            mode = floor(part + p)
 
             def weight(offset: Value) -> Value:
                 return _binomial_log_weight(n, p, offset - part, base + offset)
 
+            def roughly(offset: Expr) -> Rough:
+                here, top = (rough_log_factorials([base + k, n - (base + k)], n) for k in (offset, mode))
+                return Rough(top.value - here.value + (offset - mode) * log(p / (1 - p)), here.error + top.error)
+
             return as_count(random, base) + transformed_rejection(
-                random, hat, part + 0.5, (-base, n - base), lambda offset: weight(offset) - weight(floor(part + p))
+                random, hat, part + 0.5, (-base, n - base), lambda offset: weight(offset) - weight(mode), roughly
             )
 
         def small() -> Value:

@@ -1,7 +1,7 @@
 """What distributions over the integers share. All are exact at any size, with no normal approximation."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from gpusample.authoring import (
     clamp,
     expm1,
     floor,
+    fma,
     lesser,
     log,
     log1p,
@@ -57,8 +58,37 @@ def search_from_zero(random: Draws, first: Value, ratio: Callable[[Expr], Value]
     return count.get().astype(I64)
 
 
+class Rough(NamedTuple):
+    """A value that is quick to compute, and a bound on its error."""
+
+    value: Value
+    error: Value
+
+
+def rough_log_factorials(counts: Sequence[Value], total: Value) -> Rough:
+    """The sum of log(k!) by Stirling's series, up to a term that is the same for all counts with one sum."""
+    value, error = 0.0, (total + 1) * 1e-13 + 1e-9  # far above the rounding, here and in the exact formulas
+    for k in counts:
+        r = 1 / (k + 1)
+        value, error = value + fma(k + 0.5, log_positive(k + 1), r * (1 / 12)), fma(r * r, r * (1 / 360), error)
+    return Rough(value, error)
+
+
+def is_under(random: Draws, wanted: Value, margin: Rough, exactly: Callable[[], Value]) -> Expr:
+    """What `exactly` says of a candidate that is `wanted`. It is asked only if the margin's sign is in doubt."""
+    under = random.tape.variable(wanted & (margin.value > 0), BOOL)
+    with random.tape.when(wanted & ~(abs(margin.value) > margin.error), rare=True):
+        under.set(exactly())
+    return under.get()
+
+
 def transformed_rejection(
-    random: Draws, hat: tuple[Value, ...], centre: Value, limits: Limits, log_height: Callable[[Expr], Value]
+    random: Draws,
+    hat: tuple[Value, ...],
+    centre: Value,
+    limits: Limits,
+    log_height: Callable[[Expr], Value],
+    roughly: Callable[[Expr], Rough],
 ) -> Expr:
     """One attempt of Hörmann's transformed rejection with a squeeze. It gives an offset from floor(mean)."""
     a, b, scale, squeeze = hat
@@ -69,7 +99,9 @@ def transformed_rejection(
     sure = (edge >= 0.07) & (v <= squeeze)
 
     def under_density() -> Value:
-        return log(v * scale / (a / (edge * edge) + b)) <= log_height(offset)
+        level, height = v * scale / (a / (edge * edge) + b), roughly(offset)
+        margin = Rough(height.value - log_positive(level), height.error)
+        return is_under(random, possible, margin, lambda: log(level) <= log_height(offset))
 
     random.accept(possible & random.branch(BOOL, sure | ~possible, lambda: True, under_density))
     return where(possible, offset, 0).astype(I64)  # type: ignore[no-any-return]

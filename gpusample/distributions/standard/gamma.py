@@ -57,7 +57,11 @@ class GammaDraw(NamedTuple):
         return where(gain == gain, gain, np.copysign(math.inf, sign))
 
     def over(self, other: "GammaDraw") -> Value:
-        return self.core / other.core * exp(self.gain_over(other))
+        tape = self.core.tape
+        ratio = tape.variable(self.core / other.core, self.core.type)
+        with tape.when((self.shape < 1) | (other.shape < 1)):  # otherwise the factor is exactly 1
+            ratio.set(ratio.get() * exp(self.gain_over(other)))
+        return ratio.get()
 
 
 def _marsaglia_tsang(random: Draws, shape: Value) -> Expr:

@@ -1,6 +1,7 @@
 """The hypergeometric distribution."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 
 from gpusample.authoring import (
     Constraint,
@@ -13,10 +14,19 @@ from gpusample.authoring import (
     law,
     lesser,
     log,
+    log_positive,
     sqrt,
     where,
 )
-from gpusample.distributions.standard.counting import Counting, as_count, as_float, count_up_to
+from gpusample.distributions.standard.counting import (
+    Counting,
+    Rough,
+    as_count,
+    as_float,
+    count_up_to,
+    is_under,
+    rough_log_factorials,
+)
 from gpusample.distributions.standard.saddle_point import poisson_log_probability
 
 
@@ -48,18 +58,34 @@ class Hypergeometric(Counting):
         return as_float(self.ngood), as_float(self.nsample), as_float(self.ngood + self.nbad)
 
     def draw(self, random: Draws) -> Value:
+        return self.attempts()(random)
+
+    def attempts(self) -> Callable[[Draws], Value]:
+        """`draw`, with the set-up done beforehand, so that a loop of attempts does not repeat it."""
         good, drawn, total = self._sizes()
         rare, few = lesser(good, total - good), lesser(drawn, total - drawn)  # the hat is for these
         share = rare / greater(total, 1.0)
         variance = few * share * (1 - share) * (total - few) / greater(total - 1, 1.0)
         width = 1.7155277699214135 * sqrt(variance + 0.5) + 0.8989161620588988
-        u = random.uniform()
-        k = floor(few * share + 0.5 + width * (random.uniform() - 0.5) / u)
-        top = _table_log_weight(rare, few, total, floor((few + 1) * (rare + 1) / (total + 2)))
-        possible = (k >= 0) & (k <= lesser(rare, few))
-        random.accept(possible & (2 * log(u) <= _table_log_weight(rare, few, total, k) - top))
-        k = where(good > rare, few - k, k)
-        return as_count(random, where(drawn > few, good - k, k))
+        mode = floor((few + 1) * (rare + 1) / (total + 2))
+
+        def factorials(k: Value) -> Rough:
+            return rough_log_factorials([k, rare - k, few - k, total - rare - few + k], total)
+
+        def attempt(random: Draws, top: Rough) -> Value:
+            u = random.uniform()
+            k = floor(few * share + 0.5 + width * (random.uniform() - 0.5) / u)
+
+            def exactly() -> Value:
+                return 2 * log(u) <= _table_log_weight(rare, few, total, k) - _table_log_weight(rare, few, total, mode)
+
+            here = factorials(k)
+            margin = Rough(top.value - here.value - 2 * log_positive(u), here.error + top.error)
+            random.accept(is_under(random, (k >= 0) & (k <= lesser(rare, few)), margin, exactly))
+            good_ones = where(good > rare, few - k, k)
+            return as_count(random, where(drawn > few, good - good_ones, good_ones))
+
+        return partial(attempt, top=factorials(mode))
 
     def limits(self) -> Limits:
         good, drawn, total = self._sizes()

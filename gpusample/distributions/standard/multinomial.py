@@ -55,7 +55,7 @@ class Multinomial(Sharing):
         chances = self._chances()
         from_here = list(accumulate(reversed(chances)))[::-1]
         kinds = [[clamp(p / rest, 0.0, 1.0)] for p, rest in zip(chances[:-1], from_here, strict=False)]
-        return self.share_out(random, self.n, kinds, F64, lambda left, p: Binomial(1, 0.5).evolve(n=left, p=p))
+        return self.share_out(random, self.n, kinds, F64, lambda left, p: Binomial(1, 0.5).evolve(n=left, p=p).draw)
 
     def limits(self) -> Limits:
         return 0.0, as_float(self.n)

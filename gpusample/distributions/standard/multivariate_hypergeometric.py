@@ -52,8 +52,8 @@ class MultivariateHypergeometric(Sharing):
         colors = coordinates(self.colors)
         kinds = list(zip(colors[:-1], list(accumulate(reversed(colors)))[-2::-1], strict=False))
 
-        def take(left: Value, good: Value, bad: Value) -> Hypergeometric:
-            return Hypergeometric(1, 1, 1).evolve(ngood=good, nbad=bad, nsample=left)
+        def take(left: Value, good: Value, bad: Value) -> Any:
+            return Hypergeometric(1, 1, 1).evolve(ngood=good, nbad=bad, nsample=left).attempts()
 
         return self.share_out(random, self.nsample, kinds, I64, take)
 

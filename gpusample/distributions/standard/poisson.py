@@ -14,16 +14,20 @@ from gpusample.authoring import (
     exp,
     floor,
     law,
+    log,
     sqrt,
     unless_point,
 )
 from gpusample.distributions.standard.counting import (
     SEARCH_BELOW,
     Counting,
+    Rough,
     as_count,
+    rough_log_factorials,
     search_from_zero,
     transformed_rejection,
 )
+from gpusample.distributions.standard.normal import LOG_ROOT_TWO_PI
 from gpusample.distributions.standard.saddle_point import gamma_tail, poisson_log_probability
 
 
@@ -39,12 +43,19 @@ class Poisson(Counting):
         def large() -> Value:
             base, b = floor(lam), 0.931 + 2.53 * sqrt(lam)
             hat = (-0.059 + 0.02483 * b, b, 1.1239 + 1.1328 / (b - 3.4), 0.9277 - 3.6224 / (b - 2))
+
+            def roughly(offset: Expr) -> Rough:
+                k = base + offset
+                factorial = rough_log_factorials([k], lam + k)
+                return Rough(k * (log(lam) + 1) + (1 - LOG_ROOT_TWO_PI - lam) - factorial.value, factorial.error)
+
             return as_count(random, base) + transformed_rejection(
                 random,
                 hat,
                 lam - base + 0.43,
                 (-base, math.inf),
                 lambda offset: poisson_log_probability(lam, offset - (lam - base), base + offset),
+                roughly,
             )
 
         return random.branch(

@@ -2,6 +2,7 @@
 
 import math
 import sys
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -18,10 +19,12 @@ from gpusample.authoring import (
     on_host,
     polynomial,
     times_log,
+    traced_among,
     where,
 )
 from gpusample.common.arrays import Floats
 from gpusample.distributions.standard.normal import LOG_ROOT_TWO_PI
+from gpusample.program.ir.recording import recorded
 from gpusample.program.primitives.search import first_where
 
 LARGE_SHAPE = 1e3  # up to here, a density from logarithms of gamma functions keeps 12 digits
@@ -29,19 +32,34 @@ _LARGE_FOR_GAMMA, _LARGE_FOR_BETA = 1e5, 1e8  # from here on, the expansions bel
 LEAST_SHAPE = 1e-100  # SciPy fails for far smaller ones, which give the same tails in float64
 
 
+def _where(condition: Value, then: Callable[[], Value], otherwise: Callable[[], Value]) -> Value:
+    """`where`, which for one number computes only what is wanted."""
+    if type(condition) is np.bool_:
+        return then() if condition else otherwise()
+    return where(condition, then(), otherwise())
+
+
 def _deviance(mean: Value, deviation: Value, k: Value) -> Value:
     """k log(k / mean) - deviation, where k = mean + deviation."""
     ratio = deviation / mean
-    return where(
-        (ratio < 1e100) & (ratio > -0.999), mean * excess_log(ratio), times_log(k, k) - times_log(k, mean) - deviation
+    return _where(
+        (ratio < 1e100) & (ratio > -0.999),
+        lambda: mean * excess_log(ratio),
+        lambda: times_log(k, k) - times_log(k, mean) - deviation,
     )
+
+
+def _poisson_log_probability(mean: Value, deviation: Value, k: Value) -> Value:
+    stirling = polynomial(1 / (k * k), [1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188]) / k
+    rest = _where(k < 16, lambda: lgamma(k + 1) - times_log(k, k) + k, lambda: log(k) / 2 + LOG_ROOT_TWO_PI + stirling)
+    return where(mean == 0, where(k == 0, 0.0, -math.inf), -rest - _deviance(mean, deviation, k))
 
 
 def poisson_log_probability(mean: Value, deviation: Value, k: Value) -> Value:
     """log P(k), where k = mean + deviation need not be whole, in Loader's form."""
-    stirling = polynomial(1 / (k * k), [1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188]) / k
-    rest = where(k < 16, lgamma(k + 1) - times_log(k, k) + k, log(k) / 2 + LOG_ROOT_TWO_PI + stirling)
-    return where(mean == 0, where(k == 0, 0.0, -math.inf), -rest - _deviance(mean, deviation, k))
+    if traced_among(mean, deviation, k) is not None:
+        return _poisson_log_probability(mean, deviation, k)
+    return recorded(_poisson_log_probability, mean, deviation, k)
 
 
 def log_beta_weight(a: Value, b: Value, x: Value, rest: Value) -> Value:

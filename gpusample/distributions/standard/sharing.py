@@ -24,7 +24,7 @@ class Sharing(Counting):
     def share_out(
         self, random: Draws, count: Value, kinds: Sequence[Sequence[Value]], type: str, take: Callable[..., Any]
     ) -> list[Expr]:
-        """Each kind but the last gets a sample of the law `take(what is left, *its values)`, in a loop."""
+        """Each kind but the last gets a sample, in a loop. `take(what is left, *its values)` gives its `draw`."""
         tape, index, third = random.tape, random.word(U64), random.word(U32)
         left, turns = tape.variable(count, I64), tape.variable(0, U32)
         shares = [tape.variable(0, I64) for _ in kinds]
@@ -37,8 +37,8 @@ class Sharing(Counting):
                 reduce(lambda rest, pair: where(pair[0], pair[1], rest), zip(is_turn, column, strict=True), column[0])
                 for column in zip(*rows, strict=True)
             ]
-            law = take(left.get(), *own)
-            (taken,) = random.complete_from(index, third + turn, [I64], lambda inner: [law.draw(inner)])
+            attempt = take(left.get(), *own)
+            (taken,) = random.complete_from(index, third + turn, [I64], lambda inner: [attempt(inner)])
             for share, is_its_turn in zip(shares, is_turn, strict=True):
                 share.set(where(is_its_turn, taken, share.get()))
             left.set(left.get() - taken)

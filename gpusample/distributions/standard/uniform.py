@@ -22,6 +22,7 @@ from gpusample.authoring import (
     where,
 )
 from gpusample.program.ir.code import require_in_range
+from gpusample.program.ir.recording import recorded
 
 
 def uniform_between(random: Draws, low: Value, high: Value) -> Value:
@@ -30,9 +31,9 @@ def uniform_between(random: Draws, low: Value, high: Value) -> Value:
         x = low + (high - low) * random.uniform()
         return where(x < high, x, low)
     require_in_range(random.real, (low, high))
-    first, last = inward(low, math.nextafter(high, low), random.real)
+    first, last = inward(low, recorded(math.nextafter, high, low), random.real)
     x = random.tape.variable(random.uniform(), random.real)
-    with random.tape.when(np.bool_(low != 0 or high != 1)):
+    with random.tape.when(np.False_ | (low != 0) | (high != 1)):
         x.set(cap(first + (high - first) * x.get(), last + 0.0))
     return x.get()
 

@@ -15,11 +15,18 @@ from gpusample.program.ir.tape import Expr, Tape
 device_runner: Callable[[Program, int], Array]
 
 
-def evaluate(shape: Shape, trace: Callable[[Tape], Sequence[Expr]]) -> Array:
-    """The values that `trace` gives for each element, along a last axis. They are on the GPU if any input is."""
+def elementwise_program(shape: Shape, trace: Callable[[Tape], Sequence[Expr]]) -> Program:
     tape = Tape(shape)
     with np.errstate(all="ignore"):
-        program = tape.finish(trace(tape))
+        return tape.finish(trace(tape))
+
+
+def evaluate(shape: Shape, trace: Callable[[Tape], Sequence[Expr]]) -> Array:
+    """The values that `trace` gives for each element, along a last axis. They are on the GPU if any input is."""
+    return run_elementwise(shape, elementwise_program(shape, trace))
+
+
+def run_elementwise(shape: Shape, program: Program) -> Array:
     count = math.prod(shape)
     if any(on_device(buffer) for buffer in program.buffers):
         out: Any = device_runner(program, count)  # noqa: F821

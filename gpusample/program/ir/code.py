@@ -1,6 +1,7 @@
 """What a finished program is: code, which is compiled, and the values that are handed to it."""
 
-from dataclasses import dataclass
+import struct
+from dataclasses import dataclass, fields
 from functools import cached_property
 from itertools import accumulate
 from typing import Any, NamedTuple
@@ -23,6 +24,7 @@ DTYPES: dict[str, np.dtype[Any]] = {
 TYPES = {dtype: name for name, dtype in DTYPES.items()}
 # Buffers may also hold these, which are widened as they are read.
 NARROW_TYPES = {np.dtype(name): name for name in ("int8", "uint8", "int16", "uint16", "int32")}
+_FORMATS = {BOOL: "?", U32: "I", I64: "q", U64: "Q", F32: "f", F64: "d"}
 OPENS, CLOSES = ("when", "repeat"), ("end", "until")  # the steps around a branch or a loop
 
 
@@ -91,6 +93,14 @@ class Code:
     @cached_property
     def calls_python(self) -> bool:
         return any(step.op == "call" for step in self.instructions)
+
+    @cached_property
+    def arguments(self) -> struct.Struct:
+        """The layout of the buffers' addresses and the constants, as a kernel takes them."""
+        return struct.Struct("P" * len(self.buffers) + "".join(_FORMATS[type] for type in self.constants) + "0Q")
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
 
     def failure(self, status: NDArray[np.float64]) -> SamplingError:
         """The error for a `Status` (kernels/context.h) that a kernel has filled in."""

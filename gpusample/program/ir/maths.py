@@ -9,9 +9,12 @@ import numpy as np
 
 from gpusample.program.ir.code import BOOL, DTYPES, F32, F64, U32
 from gpusample.program.ir.operators import host_function
+from gpusample.program.ir.recording import recorded
 from gpusample.program.ir.tape import Expr, common_type
 
 Value = Any  # a number, an array or an Expr
+
+_NUMBERS = frozenset({int, float, np.float64})  # these take the shortest way through each function
 
 
 def traced_among(*values: Value) -> Expr | None:
@@ -24,9 +27,11 @@ def traced_among(*values: Value) -> Expr | None:
 
 def _function(name: str, on_host: Callable[..., Any] | None = None) -> Callable[..., Value]:
     def function(*values: Value) -> Value:
+        if _NUMBERS.issuperset(map(type, values)):
+            return (on_host or host_function(name))(*values)
         if (traced := traced_among(*values)) is not None:
             return traced.apply(name, *values)
-        return (on_host or host_function(name))(*values)
+        return recorded(on_host or host_function(name), *values)
 
     return function
 
@@ -35,7 +40,9 @@ def _transcendental(name: str) -> Callable[[Value], Value]:
     # NumPy's float64 routines differ in the last bit between CPUs. A parameter derived in extended
     # precision and then rounded is the same on each of them.
     ufunc = getattr(np, name)
-    return _function(name, lambda x: ufunc(x) if np.ndim(x) else np.float64(ufunc(np.longdouble(x))))
+    return _function(
+        name, lambda x: ufunc(x) if type(x) is not np.float64 and np.ndim(x) else np.float64(ufunc(np.longdouble(x)))
+    )
 
 
 exp, expm1, log, log1p = map(_transcendental, ("exp", "expm1", "log", "log1p"))
@@ -45,6 +52,8 @@ log_positive = _function("log_positive", np.log)  # faster; for positive normal 
 
 
 def _pick(condition: Value, a: Value, b: Value) -> Value:
+    if type(condition) is np.bool_ and np.float64 in (types := {type(a), type(b)}) and types <= _NUMBERS:
+        return np.float64(a if condition else b)
     chosen: Any = np.where(condition, a, b)
     return chosen[()]
 
@@ -59,7 +68,7 @@ def where(condition: Value, a: Value, b: Value) -> Value:
     """`a` where the condition holds, else `b`. Both are computed."""
     traced = traced_among(a, b, condition)
     if traced is None:
-        return _pick(condition, a, b)
+        return recorded(_pick, condition, a, b)
     type = common_type((a, b))
     if type == BOOL and traced_among(a, b) is None:
         type = F64
@@ -156,9 +165,9 @@ def is_finite(x: Value) -> Value:
 
 def polynomial(x: Value, coefficients: Sequence[Value]) -> Value:
     """The sum of coefficients[k] x^k."""
-    total = coefficients[-1]
+    total, is_plain = coefficients[-1], _NUMBERS.issuperset(map(type, (x, *coefficients)))
     for coefficient in coefficients[-2::-1]:
-        total = fma(total, x, coefficient)
+        total = total * x + coefficient if is_plain else fma(total, x, coefficient)
     return total
 
 

@@ -29,6 +29,7 @@ from gpusample.program.ir.code import (
     beyond_float32,
 )
 from gpusample.program.ir.operators import ARITHMETIC, BITWISE, COMPARISONS, SPECIAL, Operand
+from gpusample.program.ir.recording import recorded
 
 MAX_INSTRUCTIONS = 20_000
 LARGEST_FLOAT32 = float(np.finfo(np.float32).max)
@@ -111,6 +112,13 @@ def common_type(operands: Sequence[Any]) -> str:
     return F64 if has_float and widest != F32 else widest
 
 
+def readable(array: Array) -> Array:
+    """The array itself if programs can read it, and otherwise a copy that they can. It has at least one axis."""
+    if array.dtype not in TYPES:
+        array = array.astype(np.int64 if array.dtype.kind in "iu" else np.float64)
+    return namespace(array).ascontiguousarray(array)
+
+
 class Variable:
     """A value that branches and loops may assign."""
 
@@ -175,7 +183,7 @@ class Tape:
         """A number that is handed to the compiled code, so that another needs no new build."""
         if type == F32 and LARGEST_FLOAT32 < abs(value) < math.inf:
             raise beyond_float32(value)
-        self.constants.append(float(value) if type in (F32, F64) else int(value))
+        self.constants.append(recorded(float if type in (F32, F64) else int, value))
         self.constant_types.append(type)
         return self.add("constant", type, (), len(self.constants) - 1)
 
@@ -206,11 +214,9 @@ class Tape:
         """Each sample's element of an array that broadcasts to the call's shape; or its last axis, if `vector`."""
         if isinstance(array, Computed):
             return [trace(self, array.dtype) for trace in array.coordinates]
-        if array.dtype not in TYPES:
-            array = array.astype(np.int64 if array.dtype.kind in "iu" else np.float64)
         shape, width = (array.shape[:-1], array.shape[-1]) if vector else (array.shape, 1)
         row = self._broadcast_row(shape)
-        slot = self.slot(namespace(array).ascontiguousarray(array))
+        slot = self.slot(array := readable(array))
         return [self.add("look_up", TYPES[array.dtype], [row], (slot, width, i)) for i in range(width)]
 
     def _broadcast_row(self, shape: Shape) -> Expr:

@@ -9,7 +9,8 @@ import numpy as np
 
 from gpusample.common.arrays import Array, Shape, on_device
 from gpusample.common.catalogue import is_listed
-from gpusample.distributions.core.distribution import Distribution
+from gpusample.common.computed import Computed
+from gpusample.distributions.core.hooks import Hooks
 from gpusample.distributions.core.parameters import is_array, parameter_shape
 from gpusample.program.ir.code import Program, Table
 from gpusample.program.program_cache import keep, look_up
@@ -21,7 +22,13 @@ class _NotSharedError(Exception):
     """This distribution's program depends on more than the kinds of its arrays."""
 
 
-def cache_key(law: Distribution, shape: Shape, arrays: list[Array], owners: list[object]) -> Hashable:
+def array_key(array: Array, own: Shape, shape: Shape) -> Hashable:
+    """What a program depends on, of an array for samples of shape `own`. The shapes matter only if it is broadcast."""
+    layout = None if own == shape else (own, shape)
+    return array.dtype, array.shape[len(own) :], layout, on_device(array)
+
+
+def cache_key(law: Hooks, shape: Shape, arrays: list[Array], owners: list[object]) -> Hashable:
     """Everything about a distribution but the contents of its arrays, which are appended to `arrays`.
 
     What cannot be compared by value, such as a table or a user's class, is appended to `owners` and keyed by `id`.
@@ -34,13 +41,13 @@ def cache_key(law: Distribution, shape: Shape, arrays: list[Array], owners: list
     items: list[Hashable] = [type(law)]
     for name, value in law.__getstate__().items():
         if name in law.array_parameters:
-            if parameter_shape(law, name) != shape or not value.flags.c_contiguous:
+            if isinstance(value, Computed):
                 raise _NotSharedError
             arrays.append(value)
-            items.append((value.dtype, value.shape[len(shape) :], on_device(value)))
+            items.append(array_key(value, parameter_shape(law, name), shape))
         elif isinstance(value, _PLAIN):
             items.append(value)
-        elif isinstance(value, Distribution):
+        elif isinstance(value, Hooks):
             items.append(cache_key(value, shape, arrays, owners))
         elif not is_array(value):
             owners.append(value)
@@ -49,7 +56,7 @@ def cache_key(law: Distribution, shape: Shape, arrays: list[Array], owners: list
 
 
 def shared_program(
-    law: Distribution, shape: Shape, purpose: Hashable, own: Sequence[Array], trace: Callable[[], Program]
+    law: Hooks, shape: Shape, purpose: Hashable, own: Sequence[Array], trace: Callable[[], Program]
 ) -> Program:
     """What `trace()` would give. `own` are the arrays that it reads besides the law's, alike for one `purpose`."""
     arrays, owners = list(own), list[object]()
@@ -58,13 +65,16 @@ def shared_program(
     except _NotSharedError:
         return trace()
     places = {id(array): place for place, array in enumerate(arrays)}
-    if len(places) < len(arrays):  # one array serves twice
+    if len(places) < len(arrays) or not all(
+        array.flags.c_contiguous for array in arrays
+    ):  # it serves twice, or is copied
         return trace()
     template = look_up(key)
     if template is None:
         program = trace()
         slots = [buffer if isinstance(buffer, Table) else places.get(id(buffer)) for buffer in program.buffers]
-        if None in slots or program.code.calls_python:  # None: an array was converted on its way in
+        # None: an array was converted on its way in. A Python function could hold an owner alive.
+        if None in slots or (program.code.calls_python and owners):
             return program
         template = keep(key, (program.code, program.constants, slots), owners)
     code, constants, slots = template

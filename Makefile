@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: run test test-all lint bench
+.PHONY: run test test-all test-gpu lint bench
 
 run: $(VENV)/.run
 	$(BIN)/gpusample sample watt a=0.988 b=2.249 -n 1e8
@@ -13,6 +13,9 @@ test: $(VENV)/.test
 
 test-all: $(VENV)/.test
 	$(BIN)/pytest -n auto --maxprocesses 8 --all $(ARGS)
+
+test-gpu: $(VENV)/.test
+	$(BIN)/pytest -n auto --maxprocesses 4 --all --require-gpu $(ARGS)
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .
@@ -25,14 +28,11 @@ bench: $(VENV)/.bench
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
-# With an NVIDIA driver, `run` takes the CuPy that matches it; without a compiler, the `compiler` extra.
-CUDA = $(shell nvidia-smi 2>/dev/null | sed -n 's/.*CUDA Version: *\(1[23]\).*/,cuda\1/p')
-COMPILER = $(shell command -v g++ >/dev/null || command -v clang++ >/dev/null || echo ,compiler)
-
-$(VENV)/.run: pyproject.toml | $(BIN)/python
-	$(BIN)/pip install -q -e ".[plot$(CUDA)$(COMPILER)]"
+# The extras depend on the NVIDIA driver, on any CuPy that is already there, and on whether there is a compiler.
+$(VENV)/.run $(VENV)/.test: $(VENV)/.%: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install -q -e ".[$$($(BIN)/python -I gpusample/backends/nvidia_driver.py $*)]"
 	touch $@
 
-$(VENV)/.test $(VENV)/.lint $(VENV)/.bench: $(VENV)/.%: pyproject.toml | $(BIN)/python
+$(VENV)/.lint $(VENV)/.bench: $(VENV)/.%: pyproject.toml | $(BIN)/python
 	$(BIN)/pip install -q -e ".[$*]"
 	touch $@

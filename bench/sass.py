@@ -14,9 +14,12 @@ from pathlib import Path
 from typing import NamedTuple
 
 import gpusample as gs
-from gpusample.backends.cuda_launch import OPTIONS
+from gpusample.backends.cuda_device import OPTIONS
 from gpusample.backends.source import kernel_source
 from gpusample.benchmark import peers
+from gpusample.estimation.bins import bin_number
+from gpusample.estimation.terms import as_integrand, term_draw
+from gpusample.program.ir.code import F32, F64
 from gpusample.program.primitives.sampler import real_type, trace
 
 LAWS = {
@@ -97,6 +100,40 @@ def resources(binary, kernel=None):
     return max(int(registers) for registers, _, _ in usages), max(int(stack) + int(local) for _, stack, local in usages)
 
 
+def occupancy(binary):
+    """The share of an sm_80 multiprocessor's 64 warps that gs_run can have, in blocks of four warps."""
+    registers, shared = map(
+        int, re.findall(r"REG:(\d+) STACK:\d+ SHARED:(\d+)", _dump(binary, "-res-usage", "gs_run"))[0]
+    )
+    warps_by_registers = 4 * (16384 // (32 * -(-registers // 8) * 8))
+    return min(warps_by_registers // 4, 164 * 1024 // (shared + 1024), 16) / 16
+
+
+def tally_sources():
+    """The estimators' kernels for some usual distributions, by name."""
+    laws = {name: LAWS[name]() for name in ("normal", "from_pdf")}
+    laws |= {"gamma": gs.Gamma(2.5), "rejection": gs.Rejection(peers.GAUSSIAN, peers.GAUSSIAN_BOX, 1)}
+    for name, law in laws.items():
+        terms = trace(term_draw(as_integrand("exp(-x**2)", law), law, F64, False), F64).code
+        bins = trace(lambda random, law=law: [bin_number(law.sample_from(random)[0], peers.EDGES, True)], F64).code
+        for loop, code in (("tally_moments", terms), ("tally_few", terms), ("tally_bins", bins)):
+            yield f"{name}, {loop}", kernel_source(code, loop, "cuda")
+
+
+def float32_sources():
+    """Kernels for float32 samples that involve a formula or a histogram, by name."""
+    for precise in (True, False):
+        laws = {
+            "from_ppf": gs.from_ppf("sqrt(-2 * log(u))", precise=precise),
+            "Rejection": gs.Rejection(peers.GAUSSIAN, peers.GAUSSIAN_BOX, 1, precise=precise),
+        }
+        for name, law in laws.items():
+            yield f"{name}, precise={precise}", kernel_source(trace(law.sample_from, F32).code, "fill", "cuda")
+    for even, edges in ((True, peers.EDGES.astype("f4")), (False, peers.EDGES)):
+        code = trace(lambda random, edges=edges, even=even: [bin_number(random.normal(), edges, even)], F32).code
+        yield f"rng.histogram, {'even' if even else 'given'} edges", kernel_source(code, "tally_bins", "cuda")
+
+
 def doubles(binary, kernel="gs_run"):
     """The number of double-precision instructions."""
     return sum(bool(_DOUBLE.match(opcode)) for _, opcode, _ in _LINE.findall(_dump(binary, "-sass", kernel)))
@@ -155,6 +192,12 @@ def main():
                     + " | ".join(map(str, found[1:]))
                     + " |"
                 )
+    print("\n| kernel on sm_80 | occupancy |\n|---|--:|")
+    for name, source in tally_sources():
+        print(f"| {name} | {occupancy(cubin(source, 80)):.0%} |")
+    print("\n| float32 kernel on sm_80 | doubles |\n|---|--:|")
+    for name, source in float32_sources():
+        print(f"| {name} | {doubles(cubin(source, 80))} |")
 
 
 if __name__ == "__main__":

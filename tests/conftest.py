@@ -45,7 +45,15 @@ def pytest_addoption(parser):
     parser.addoption(
         "--require-cuda", action="store_true", help="fail, instead of skipping, where cuda or cpu cannot run"
     )
+    parser.addoption("--require-gpu", action="store_true", help="fail unless the CUDA tests run on hardware")
+    parser.addoption("--simd", action="store_true", help="use the SIMD kernels in every test, which is much slower")
     parser.addoption("--all", action="store_true", help="also run the tests that tests/marks.py leaves out by default")
+
+
+def pytest_configure(config):
+    cpu_kernels.WORTH_SIMD = 0 if config.getoption("--simd") else 1 << 23  # see tests/marks.py
+    if config.getoption("--require-gpu") and GPU != "real":
+        raise pytest.UsageError("There is no GPU that CuPy can use. `gpusample info` says why.")
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -113,8 +121,17 @@ def fast():
 
 @pytest.fixture
 def simd(monkeypatch):
-    """Makes the cpu backend use its SIMD kernels for small calls too."""
+    """Makes the cpu backend use its SIMD kernels for every call."""
     monkeypatch.setattr(cpu_kernels, "WORTH_SIMD", 0)
+
+
+@pytest.fixture
+def scalar(monkeypatch):
+    """Makes the cpu backend use its scalar kernels for every call."""
+    monkeypatch.setattr(cpu_kernels.Kernels, "count", lambda *_: False)
+    cpu_kernels.kernels_of.cache_clear()
+    yield
+    cpu_kernels.kernels_of.cache_clear()
 
 
 @pytest.fixture

@@ -54,6 +54,9 @@ class Backend(ABC):
     def first_after_swaps(self, targets: Array) -> Array:
         """What those swaps leave in the first places of 0, 1, 2, ..., with no memory for the places skipped."""
 
+    def keep_until_done(self, arrays: list[Array]) -> None:  # noqa: B027
+        """Say that queued work uses these arrays, so that their memory is not given out again before it is over."""
+
     def apply(self, program: Program, size: int) -> Array:
         """A program without draws, for each of `size` elements."""
         out = self.xp.empty(size * program.code.width, DTYPES[program.code.type])

@@ -1,6 +1,6 @@
-"""The `cuda` backend: one fused launch per call, through CuPy, on the current device and stream."""
+"""The `cuda` backend: fused kernels, through CuPy, on the current device and stream."""
 
-import threading
+import struct
 from functools import cache, lru_cache
 from typing import Any
 
@@ -9,29 +9,32 @@ from numpy.typing import NDArray
 
 from gpusample.backends import cuda_shuffle
 from gpusample.backends.base import Backend
-from gpusample.backends.call import MOMENT_FIELDS, SPAN, Call
+from gpusample.backends.call import MOMENT_FIELDS, SPAN, TILE, Call
+from gpusample.backends.cuda_device import OPTIONS, cupy, multiprocessors, require_current
 from gpusample.backends.cuda_histories import run_on_gpu
 from gpusample.backends.cuda_launch import (
     BLOCK,
-    OPTIONS,
     WARP,
     by_value,
-    cupy,
     device_arguments,
     grid_blocks,
-    in_order,
+    launches,
     passed_arguments,
-    require_current,
 )
+from gpusample.backends.cuda_streams import current_stream, in_order, keep_until_done
 from gpusample.backends.interpreted import Loops
+from gpusample.backends.moments import merged_into_spans
 from gpusample.backends.simulation import Outcome, Simulation
 from gpusample.backends.source import STATUS_FIELDS, expand, kernel_source, pack_call
-from gpusample.common.arrays import Array, Floats
+from gpusample.common.arrays import Array, Floats, on_device
 from gpusample.program.executors.emit import emit, includes
-from gpusample.program.ir.code import DTYPES, Code, Program
+from gpusample.program.ir.code import DTYPES, Code
 from gpusample.program.program_cache import keep, look_up
 
-_PER_WARP = 1024  # the fewest samples worth giving to a warp that rejects or tallies
+_WARPS = BLOCK // WARP  # in a block
+_PER_WARP = 1024  # the fewest samples that keep the lanes of a rejecting warp busy
+_PIECE = 256  # as in kernels/cuda/tally.h
+_PART = struct.Struct("qqqP")  # `Part` in kernels/cuda/fill.h
 
 
 @lru_cache(maxsize=1024)
@@ -43,25 +46,22 @@ def _kernel(code: Code, loop: str) -> Any:
 def _elementwise_kernel(code: Code) -> Any:
     operation = """
         gs::Lanes<gs::Program::Output> result[gs::Program::WIDTH];
-        const gs::Call call = {0, _ind.size(), (gs::Status*)status};
-        gs::attempt<gs::Program>(*(const gs::Program::Arguments*)&arguments[0], {call, 0, i, 0}, result);
-        for (int k = 0; k < gs::Program::WIDTH; ++k) out[gs::int64(i) * gs::Program::WIDTH + k] = gs::scalar(result[k]);
+        const gs::Call call = {0, count, (gs::Status*)status};
+        const gs::int64 place = begin + i;
+        gs::attempt<gs::Program>(*(const gs::Program::Arguments*)&arguments[0], {call, 0, place, 0}, result);
+        for (int k = 0; k < gs::Program::WIDTH; ++k) out[place * gs::Program::WIDTH + k] = gs::scalar(result[k]);
     """
     preamble = expand(includes(code) + emit(code), "cuda")
-    inputs, output = "raw uint64 arguments, uint64 status", f"raw {DTYPES[code.type].name} out"
+    inputs, output = (
+        "raw uint64 arguments, uint64 status, int64 count, int64 begin",
+        f"raw {DTYPES[code.type].name} out",
+    )
     return cupy().ElementwiseKernel(inputs, output, operation, "gs_apply", preamble=preamble, options=OPTIONS)
 
 
 @cache
 def _compact_kernel(name: str) -> Any:
     return cupy().RawKernel(expand('#include "cuda/compact.h"\n', "cuda"), name, OPTIONS)
-
-
-def _upload_owner(program: Program) -> Any:
-    """Who may use the uploads of the program's host arrays. CuPy queues them on a stream, in its own memory pool."""
-    if not any(isinstance(buffer, np.ndarray) for buffer in program.buffers):
-        return None
-    return cupy().cuda.get_current_stream(), threading.get_ident()  # the default stream may be each thread's own
 
 
 def _new_status(code: Code) -> Array:
@@ -73,45 +73,68 @@ def _raise_if_failed(code: Code, status: Array) -> None:
         raise code.failure(status.get())
 
 
-class _CudaLoops(Loops):
-    def _launch(self, call: Call, loop: str, per_block: int, out: Array) -> None:
-        program, device = call.program, cupy().cuda.runtime.getDevice()
-        owner = _upload_owner(program)
-        key = (id(program), loop, device)
-        kept = look_up(key)
-        if kept is None or kept[0] != owner:
-            packed, arrays = device_arguments(program, device)
-            passed = passed_arguments(packed)
-            kept = keep(key, (owner, _kernel(program.code, loop), passed, arrays), [program])
-        _, kernel, passed, _ = kept
-        status = _new_status(program.code)
-        header = by_value(pack_call(call, 0 if status is None else status.data.ptr))
-        with in_order([out, *program.buffers]):
-            kernel((grid_blocks(call.size, per_block),), (BLOCK,), (passed, header, out))
-        _raise_if_failed(program.code, status)
+def _piece_size(size: int) -> int:
+    """How many samples a warp of an estimator takes at a time: fewer, if there would be too little for all."""
+    piece = _PIECE
+    while piece > WARP and size < piece * _WARPS * multiprocessors():
+        piece //= 2
+    return piece
 
+
+def _launch(call: Call, loop: str, part: tuple[int, int, int, int], blocks: int, out: Array) -> None:
+    program, device, stream = call.program, cupy().cuda.runtime.getDevice(), current_stream()
+    kept = look_up(key := (id(program), device))
+    if kept is None or kept[0] != stream:
+        packed, arrays = device_arguments(program, device)
+        kept = keep(key, (stream, passed_arguments(packed), arrays), [program])
+    _, passed, arrays = kept
+    status = _new_status(program.code)
+    header = by_value(pack_call(call, 0 if status is None else status.data.ptr))
+    with in_order(arrays, out):
+        _kernel(program.code, loop)((blocks,), (BLOCK,), (passed, header, by_value(_PART.pack(*part)), out))
+    _raise_if_failed(program.code, status)
+
+
+def _moments_between(call: Call, begin: int, end: int) -> Floats:
+    """A warp takes a span, a tile or a piece of a tile: the longest that gives every multiprocessor enough warps."""
+    size, warps = end - begin, _WARPS * multiprocessors()
+    span = SPAN if size >= 8 * warps * SPAN else TILE
+    records = cupy().zeros((-(-size // span), MOMENT_FIELDS))
+    if size >= 2 * warps * TILE:
+        _launch(call, "tally_moments", (begin, end, span, 0), grid_blocks(size, _WARPS * span), records)
+    else:
+        scratch, piece = cupy().zeros(size + len(records)), _piece_size(size)
+        _launch(call, "tally_few", (begin, end, piece, scratch.data.ptr), -(-size // (_WARPS * piece)), records)
+    return records.get() if span == SPAN else merged_into_spans(records.get())
+
+
+class _CudaLoops(Loops):
     def fill(self, call: Call, out: Array) -> None:
-        rejects = call.program.code.accepted is not None
-        self._launch(call, "fill", BLOCK // WARP * _PER_WARP if rejects else BLOCK * 4, out)
+        per_block = BLOCK * 4 if call.program.code.accepted is None else _WARPS * _PER_WARP
+        for begin, end in launches(call):
+            _launch(call, "fill", (begin, end, 0, 0), grid_blocks(end - begin, per_block), out)
 
     def map(self, call: Call, out: Array) -> None:
         code = call.program.code
-        packed, _arrays = device_arguments(call.program, cupy().cuda.runtime.getDevice())
+        packed, arrays = device_arguments(call.program, cupy().cuda.runtime.getDevice())
         arguments, status = cupy().asarray(np.frombuffer(packed, np.uint64)), _new_status(code)
-        with in_order(call.program.buffers):
-            _elementwise_kernel(code)(
-                arguments, np.uint64(0 if status is None else status.data.ptr), out, size=call.size
-            )
-        return _raise_if_failed(code, status)
+        address = np.uint64(0 if status is None else status.data.ptr)
+        for begin, end in launches(call):
+            with in_order(arrays):
+                _elementwise_kernel(code)(
+                    arguments, address, np.int64(call.size), np.int64(begin), out, size=end - begin
+                )
+            _raise_if_failed(code, status)
 
     def moments(self, call: Call) -> Floats:
-        spans = cupy().empty((-(-call.size // SPAN), MOMENT_FIELDS))
-        self._launch(call, "tally_moments", BLOCK // WARP * SPAN, spans)
-        return spans.get()  # type: ignore[no-any-return]
+        return np.concatenate([_moments_between(call, begin, end) for begin, end in launches(call)])
 
     def count_bins(self, call: Call, bins: int) -> NDArray[np.int64]:
         counts = cupy().zeros(bins, np.int64)
-        self._launch(call, "tally_bins", BLOCK // WARP * SPAN, counts)
+        for begin, end in launches(call):
+            piece = _piece_size(size := end - begin)
+            blocks = min(grid_blocks(size, _WARPS * SPAN // 4), -(-size // (_WARPS * piece)))
+            _launch(call, "tally_bins", (begin, end, piece, 0), blocks, counts)
         return counts.get()  # type: ignore[no-any-return]
 
 
@@ -153,8 +176,11 @@ class CudaBackend(Backend):
         return results
 
     def simulate(self, simulation: Simulation) -> Outcome:
-        with in_order(simulation.buffers):
+        with in_order(list(filter(on_device, simulation.buffers))):
             return run_on_gpu(simulation)
+
+    def keep_until_done(self, arrays: list[Array]) -> None:
+        keep_until_done(arrays)
 
     def swap_in_turn(self, values: Array, targets: Array) -> None:
         with in_order([values]):

@@ -6,16 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpusample.backends.cuda_launch import (
-    BLOCK,
-    OPTIONS,
-    WARP,
-    by_value,
-    cupy,
-    device_arguments,
-    multiprocessors,
-    passed_arguments,
-)
+from gpusample.backends.cuda_device import OPTIONS, cupy, multiprocessors
+from gpusample.backends.cuda_launch import BLOCK, WARP, by_value, device_arguments, passed_arguments
 from gpusample.backends.simulation import (
     BUSY,
     RECORDS,

@@ -1,63 +1,31 @@
-"""Finds CuPy and a working GPU, and hands programs' arguments to kernels."""
+"""The size and shape of launches, and the arguments that they are handed."""
 
-import os
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
-from functools import cache
+import time
+from collections.abc import Iterator
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from gpusample.backends.call import SPAN, Call
+from gpusample.backends.cuda_device import cupy, multiprocessors, require_current
+from gpusample.backends.cuda_streams import Upload
 from gpusample.backends.source import pack_arguments
-from gpusample.common.arrays import Array, is_borrowed, on_device
-from gpusample.common.errors import BackendError
-from gpusample.program.ir.code import Program, Table
+from gpusample.common.arrays import Array, on_device
+from gpusample.program.ir.code import Code, Program, Table
+from gpusample.program.ir.operators import ELEMENTARY, SPECIAL
+from gpusample.program.program_cache import keep, look_up
 
-OPTIONS = ("--std=c++17", "--fmad=false")
 BLOCK, WARP = 128, 32  # as in kernels/cuda/warp.h
 _WAVES = 64  # blocks for each multiprocessor, at most; the kernels stride over the rest
 _BY_VALUE = 3072  # as `Passed` in kernels/cuda/fill.h
-_EXTRAS = "Install gpusample's `cuda12` or `cuda13` extra, whichever matches the driver (nvidia-smi shows it)."
 
-
-@cache
-def _probe() -> tuple[Any, int]:
-    """CuPy, once a kernel has been compiled and launched with it; and the process that did so."""
-    try:
-        import cupy
-    except ImportError as error:
-        cause = "is not installed" if error.name == "cupy" else f"fails to import ({_first_line(error)})"
-        raise BackendError(f"CuPy {cause}. {_EXTRAS}") from None
-    try:
-        if cupy.cuda.runtime.getDeviceCount() == 0:
-            raise RuntimeError("no device is visible")
-    except Exception as error:
-        raise BackendError(
-            f"CuPy finds no usable GPU ({_first_line(error)}). It needs an NVIDIA GPU with a current driver, "
-            "and a process that was not forked after CUDA started."
-        ) from None
-    try:
-        flag = cupy.empty(1, np.int32)
-        cupy.RawKernel('extern "C" __global__ void probe(int* flag) { *flag = 7; }', "probe", OPTIONS)(
-            (1,), (1,), (flag,)
-        )
-        if flag.get()[0] != 7:
-            raise RuntimeError("a test kernel gave a wrong result")
-    except Exception as error:
-        raise BackendError(f"CuPy cannot compile and launch a kernel ({_first_line(error)}). {_EXTRAS}") from None
-    return cupy, os.getpid()
-
-
-def _first_line(error: BaseException) -> str:
-    return next((line for line in str(error).splitlines() if line.strip("= ")), type(error).__name__).strip()
-
-
-def cupy() -> Any:
-    module, process = _probe()
-    if process != os.getpid():
-        raise BackendError("CUDA does not survive a fork. Start workers with the 'spawn' method, or use backend='cpu'.")
-    return module
+# A display's watchdog ends a launch after 2 s. The slowest multiprocessors do about 2e9 float64 operations a second.
+_OPERATIONS_PER_LAUNCH = 5e8  # for each multiprocessor
+_LAUNCH_SECONDS = 0.1
+_COSTS = dict.fromkeys(["philox", "circle", "log_positive", "divide", "sqrt", "sobol", *ELEMENTARY, *SPECIAL], 50)
+_TURNS, _ATTEMPTS = 32, 4  # more than the library's own loops and rejections take on average
 
 
 def by_value(packed: bytes) -> NDArray[Any]:
@@ -65,61 +33,55 @@ def by_value(packed: bytes) -> NDArray[Any]:
     return np.frombuffer(packed, np.dtype((np.void, len(packed))))
 
 
-@cache
-def _multiprocessors(device: int) -> int:
-    return int(cupy().cuda.Device(device).attributes["MultiProcessorCount"])
-
-
-def multiprocessors() -> int:
-    return _multiprocessors(cupy().cuda.runtime.getDevice())
-
-
 def grid_blocks(size: int, per_block: int) -> int:
-    """The grid for `size` items. No result depends on it."""
-    return max(1, min(size // per_block, _WAVES * multiprocessors()))
+    """The grid for `size` items: `per_block` each, or fewer to use every multiprocessor. It changes no result."""
+    spread = min(-(-size // BLOCK), 2 * multiprocessors())
+    return max(1, spread, min(size // per_block, _WAVES * multiprocessors()))
+
+
+@lru_cache(maxsize=1024)
+def _operations(code: Code) -> float | None:
+    """A generous count for one sample; None if it loops over a user's function, which may take any number of turns."""
+    total, turns = 0.0, 1.0
+    for step in code.instructions:
+        turns *= {"repeat": _TURNS, "until": 1 / _TURNS}.get(step.op, 1)
+        total += turns * _COSTS.get(step.op, 1)
+    if code.messages and (code.accepted is not None or any(step.op == "repeat" for step in code.instructions)):
+        return None
+    return total / code.group * (1 if code.accepted is None else _ATTEMPTS)
+
+
+def launches(call: Call) -> Iterator[tuple[int, int]]:
+    """Cuts a call into ranges that each take a fraction of a second. They start at multiples of SPAN.
+
+    Where the work cannot be counted it is timed, which holds because such a launch is awaited, to read its checks.
+    """
+    operations, key = _operations(call.program.code), (id(call.program), "samples per launch")
+    most = _OPERATIONS_PER_LAUNCH * multiprocessors() / operations if operations else look_up(key) or 0
+    begin = 0
+    while begin < call.size:
+        size = max(int(most // SPAN), -(-BLOCK * multiprocessors() // SPAN)) * SPAN
+        end, started = begin + size if call.size - begin >= 2 * size else call.size, time.perf_counter()
+        yield begin, end
+        if not operations:
+            most = (end - begin) * min(_LAUNCH_SECONDS / (time.perf_counter() - started), 64)
+            keep(key, most, [call.program])
+        begin = end
 
 
 def passed_arguments(packed: bytes) -> Array:
-    return by_value(packed) if len(packed) <= _BY_VALUE else resident(np.frombuffer(packed, np.uint8))
-
-
-def resident(rows: NDArray[Any]) -> Array:
-    """A device copy that any stream may read: complete on return, and outside the per-stream memory pool."""
-    xp = cupy()
-    copy = xp.ndarray(rows.shape, rows.dtype, xp.cuda.MemoryPointer(xp.cuda.Memory(rows.nbytes), 0))
-    copy.set(rows)
-    xp.cuda.get_current_stream().synchronize()
-    return copy
-
-
-def require_current(array: Array, name: str) -> None:
-    if array.device.id != (current := cupy().cuda.runtime.getDevice()):
-        raise ValueError(
-            f"{name} is on GPU {array.device.id}, but the current device is {current}. "
-            f"Call inside `with cupy.cuda.Device({array.device.id}):`, or copy it over."
-        )
+    return by_value(packed) if len(packed) <= _BY_VALUE else cupy().asarray(np.frombuffer(packed, np.uint8))
 
 
 def device_arguments(program: Program, device: int) -> tuple[bytes, list[Array]]:
-    """The packed arguments, and the device arrays that they point into."""
+    """The packed arguments for the current stream, and the device arrays that they point into."""
     arrays = []
     for buffer in program.buffers:
         if isinstance(buffer, Table):
             if device not in buffer.copies:
-                buffer.copies.setdefault(device, resident(buffer.rows))
-            buffer = buffer.copies[device]
+                buffer.copies.setdefault(device, Upload(buffer.rows))
+            buffer = buffer.copies[device].array()
         elif on_device(buffer):
             require_current(buffer, "An array parameter")
         arrays.append(cupy().asarray(buffer))
     return pack_arguments(program, [array.data.ptr for array in arrays]), arrays
-
-
-@contextmanager
-def in_order(arrays: Iterable[Any]) -> Iterator[None]:
-    """Launch within this. Another library's streams are unknown, so for its arrays the host waits before and after."""
-    waits = any(on_device(array) and is_borrowed(array) for array in arrays)
-    if waits:
-        cupy().cuda.runtime.deviceSynchronize()
-    yield
-    if waits:
-        cupy().cuda.get_current_stream().synchronize()

@@ -15,11 +15,23 @@ NAMES = ("cuda", "cpu", "numpy")
 elementwise.device_runner = lambda program, size: select("cuda").apply(program, size)
 
 
+def _should_have_a_gpu() -> bool:
+    from gpusample.backends import nvidia_driver
+
+    return nvidia_driver.is_present() and os.environ.get("CUDA_VISIBLE_DEVICES") not in ("", "-1")
+
+
 @cache
 def _first_working(names: tuple[str, ...]) -> str:
     try:
         return select(names[0]).name
     except BackendError as error:
+        if names[0] == "cuda" and _should_have_a_gpu():
+            warnings.warn(
+                f"There is an NVIDIA driver here, but gpusample cannot use the GPU, so it runs on the CPU. {error} "
+                "To choose the CPU without this warning, set GPUSAMPLE_BACKEND=cpu.",
+                stacklevel=2,
+            )
         if names[1] == "numpy":
             warnings.warn(f"gpusample is using its numpy backend, which is many times slower. {error}", stacklevel=2)
         return _first_working(names[1:])

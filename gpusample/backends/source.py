@@ -22,7 +22,12 @@ _DIRECTIVE = re.compile(
     re.MULTILINE,
 )
 _CALL = struct.Struct("QqP")
-RESULT_TYPES = {"fill": "gs::Program::Output", "tally_moments": "gs::Moments", "tally_bins": "gs::uint64"}
+RESULT_TYPES = {
+    "fill": "gs::Program::Output",
+    "tally_moments": "gs::Moments",
+    "tally_few": "gs::Moments",
+    "tally_bins": "gs::uint64",
+}
 
 
 @cache
@@ -45,7 +50,7 @@ def expand(source: str, target: str) -> str:
 
 
 def kernel_source(code: Code, loop: str, target: str) -> str:
-    """A whole source whose entry point, gs_run, runs `code` in the loop fill, tally_moments or tally_bins."""
+    """A whole source whose entry point, gs_run, runs `code` in one of the loops of RESULT_TYPES."""
     header = f"{target}/{'fill' if loop == 'fill' else 'tally'}.h"
     return expand(f'{includes(code)}#include "{header}"\n{emit(code)}GS_EXPORT({loop}, {RESULT_TYPES[loop]})\n', target)
 

@@ -4,7 +4,7 @@ import math
 import weakref
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,7 +12,13 @@ from gpusample.benchmark import mkl
 from gpusample.benchmark.timing import Task
 from gpusample.common.arrays import Array, Floats, namespace
 
-Peers = Callable[[Array], dict[str, Task]]  # given an array like the output
+
+class Peer(NamedTuple):
+    """A library. Given an array like the output, `tasks` names its ways of doing the work on that device."""
+
+    name: str
+    tasks: Callable[[Array], dict[str, Task]]
+
 
 WATT = "exp(-x/0.988) * sinh(sqrt(2.249*x))"
 GAUSSIAN, GAUSSIAN_BOX = "exp(-0.32 * (x - 5)**2)", (0.0, 10.0)
@@ -21,7 +27,7 @@ EDGES = np.arange(1001.0)
 _BLOCK = 1 << 14  # keeps NumPy's temporaries in the cache
 
 
-def _curand(suffix: str, out: Array) -> dict[str, Task]:
+def _curand(suffix: str, out: Array) -> Task:
     from cupy.cuda import curand
 
     generator = curand.createGenerator(curand.CURAND_RNG_PSEUDO_PHILOX4_32_10)
@@ -29,30 +35,36 @@ def _curand(suffix: str, out: Array) -> dict[str, Task]:
     sizes = (len(out) // 2 * 2, 0.0, 1.0) if suffix == "Normal" else (len(out),)  # normals come only in pairs
     task = partial(function, generator, out.data.ptr, *sizes)
     weakref.finalize(task, curand.destroyGenerator, generator)
-    return {"cuRAND Philox": task}
+    return task
 
 
-def standard(method: str, legacy: str, *parameters: float, mkl_law: str = "", curand_law: str = "") -> Peers:
+def _on(module: str, name: str, make: Callable[[Array], Task]) -> Peer:
+    return Peer(name, lambda out: {name: make(out)} if namespace(out).__name__ == module else {})
+
+
+def standard(method: str, legacy: str, *parameters: float, mkl_law: str = "", curand_law: str = "") -> list[Peer]:
     """Peers for a law that NumPy's and CuPy's generators have a method for."""
 
-    def peers(out: Array) -> dict[str, Task]:
-        random, dtype = namespace(out).random, out.dtype.type
-        if isinstance(out, np.ndarray):
-            numpy = partial(getattr(random.default_rng(0), method), *parameters, dtype=dtype, out=out)
-            return {"NumPy": numpy} | (mkl.fastest(mkl_law, out) if mkl_law else {})
-        # CuPy is at its best without `out`: its pool allocates at once, and it would copy into `out` afterwards.
-        methods = {
-            "cupy.random.Generator": getattr(random.Generator(random.Philox4x3210(0)), method),
-            "cupy.random legacy": getattr(random.RandomState(0), legacy),
-        }
-        tasks = {name: partial(draw, *parameters, size=len(out), dtype=dtype) for name, draw in methods.items()}
-        return (_curand(curand_law, out) if curand_law else {}) | tasks
+    def numpy(out: Array) -> Task:
+        return partial(getattr(np.random.default_rng(0), method), *parameters, dtype=out.dtype.type, out=out)
 
-    return peers
+    def cupy(is_legacy: bool, out: Array) -> Task:
+        """CuPy is at its best without `out`: its pool allocates at once, and it would copy into `out` afterwards."""
+        random = namespace(out).random
+        rng = random.RandomState(0) if is_legacy else random.Generator(random.Philox4x3210(0))
+        return partial(getattr(rng, legacy if is_legacy else method), *parameters, size=len(out), dtype=out.dtype.type)
+
+    return [
+        _on("numpy", "NumPy", numpy),
+        Peer("MKL", lambda out: mkl.fastest(mkl_law, out) if mkl_law and namespace(out) is np else {}),
+        *([_on("cupy", "cuRAND Philox", partial(_curand, curand_law))] if curand_law else []),
+        _on("cupy", "cupy.random.Generator", partial(cupy, False)),
+        _on("cupy", "cupy.random legacy", partial(cupy, True)),
+    ]
 
 
-def host_only(name: str, make: Callable[[Floats], Task]) -> Peers:
-    return lambda out: {name: make(out)} if isinstance(out, np.ndarray) and out.dtype != np.float32 else {}
+def host_only(name: str, make: Callable[[Floats], Task]) -> list[Peer]:
+    return [Peer(name, lambda out: {name: make(out)} if namespace(out) is np and out.dtype != np.float32 else {})]
 
 
 class _Watt:

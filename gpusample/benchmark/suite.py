@@ -49,6 +49,14 @@ def _processor() -> str:
     return platform.processor() or platform.machine()
 
 
+def _write_speed(xp: Any, n: int, rounds: int) -> float:
+    """Bytes a second, by the better of memset and a loop of 16-byte stores."""
+    memory = xp.empty(n // 2, np.complex128)
+    as_bytes = memory.view(np.uint8)
+    tasks = {"memset": lambda: as_bytes.fill(0), "stores": lambda: memory.fill(1)}  # CuPy fills with 0 by memset
+    return float(memory.nbytes / min(times.min() for times in interleaved(tasks, rounds, xp).values()))
+
+
 class Suite:
     def __init__(self, rng: Generator, n: int | None, rounds: int) -> None:
         self.rng, self.rounds = rng, whole_number("rounds", rounds, 1)
@@ -56,9 +64,7 @@ class Suite:
         self.notes = ["Ratios are medians of paired timings. MKL's doubles carry 32 random bits; gpusample's carry 52."]
         if rng.backend == "cuda":
             self.notes = ["cupy.random's Philox doubles carry only 32 random bits; gpusample's carry 52."]
-        memory = rng.xp.empty(8 * self.n, np.uint8)
-        fill = interleaved({"fill": lambda: memory.fill(1)}, self.rounds, rng.xp)["fill"]
-        self.write_speed = memory.nbytes / float(fill.min())
+        self.write_speed = _write_speed(rng.xp, self.n, self.rounds)
 
     def machine(self) -> dict[str, Any]:
         versions = {"gpusample": __version__, "Python": platform.python_version()}
@@ -75,16 +81,17 @@ class Suite:
         }
 
     def _peers(self, work: Work, out: Array) -> dict[str, Task]:
-        """The peers that run here. A broken one costs a note, not the whole benchmark."""
-        try:
-            tasks = work.peers(out)
-            for name, task in tasks.items():
-                if getattr(made := task(), "size", 0) > 16 and made.min() == made.max():
-                    raise RuntimeError(f"{name} gave the same value throughout")
-        except Exception as error:
-            self.notes.append(f"The peers for {work.name} could not run: {error!r:.200}")
-            return {}
-        return tasks
+        """The peers that run here. A broken one costs a note, and the others are still timed."""
+        working: dict[str, Task] = {}
+        for peer in work.peers:
+            try:
+                for name, task in peer.tasks(out).items():
+                    if getattr(made := task(), "size", 0) > 16 and made.min() == made.max():
+                        raise RuntimeError("it gave the same value throughout")
+                    working[name] = task
+            except Exception as error:
+                self.notes.append(f"{peer.name} could not run as a peer for {work.name}: {error!r:.200}")
+        return working
 
     def measure(self, work: Work) -> Result:
         xp, started = self.rng.xp, time.perf_counter()

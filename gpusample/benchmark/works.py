@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from gpusample.benchmark import peers
-from gpusample.benchmark.peers import Peers, host_only, standard
+from gpusample.benchmark.peers import Peer, host_only, standard
 from gpusample.benchmark.timing import Task
 from gpusample.common.arrays import Array, asnumpy
 from gpusample.distributions.core.distribution import Distribution
@@ -35,7 +35,7 @@ class Work:
     name: str
     dtype: str
     law: Callable[[], Distribution]
-    peers: Peers
+    peers: list[Peer]
 
     def task(self, rng: Generator, law: Distribution, out: Array) -> Task:
         return partial(rng.sample, law, dtype=self.dtype, out=out)
@@ -70,12 +70,7 @@ def _indexing(out: Array) -> dict[str, Task]:
     return {"a[mask]": lambda: out[mask], "a.compress(mask)": lambda: out.compress(mask)}
 
 
-def _integrators(out: Array) -> dict[str, Task]:
-    apart = host_only("NumPy, cache-blocked", peers.numpy_integral)
-    return apart(out) | host_only("NumPy, f / pdf simplified", partial(peers.numpy_integral, simplified=True))(out)
-
-
-def _both(name: str, law: Callable[[], Distribution], others: Peers) -> list[Work]:
+def _both(name: str, law: Callable[[], Distribution], others: list[Peer]) -> list[Work]:
     return [Work(name, dtype, law, others) for dtype in ("float32", "float64")]
 
 
@@ -100,6 +95,12 @@ WORKS = [
         partial(Rejection, peers.GAUSSIAN, peers.GAUSSIAN_BOX, 1.0),
         host_only("NumPy, cache-blocked", peers.numpy_rejection),
     ),
-    Integration("integrate", "float64", Exponential, _integrators),
-    Compaction("compact", "float64", Uniform, _indexing),
+    Integration(
+        "integrate",
+        "float64",
+        Exponential,
+        host_only("NumPy, cache-blocked", peers.numpy_integral)
+        + host_only("NumPy, f / pdf simplified", partial(peers.numpy_integral, simplified=True)),
+    ),
+    Compaction("compact", "float64", Uniform, [Peer("indexing", _indexing)]),
 ]

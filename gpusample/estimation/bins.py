@@ -3,24 +3,57 @@
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gpusample.common.arrays import MAX_ROWS, Floats, require, whole_number
-from gpusample.program.ir.code import F64, U32, Table
+from gpusample.program.ir.code import F32, F64, U32, Table
 from gpusample.program.ir.maths import Value, clamp, where
-from gpusample.program.ir.tape import Expr
+from gpusample.program.ir.tape import LARGEST_FLOAT32, Expr
 from gpusample.program.primitives.search import Search
 
+_BISECTED = 1 << 10  # more edges than this are found sooner through a guide table
 
-def bin_number(x: Expr, edges: Floats, even: bool) -> Value:
-    """The bin of x as numpy.histogram has it, or one past the last."""
-    count = np.float64(len(edges) - 1)
+
+def _guess(x: Value, edges: NDArray[Any]) -> Value:
+    count = edges.dtype.type(len(edges) - 1)
+    return clamp((x - edges[0]) * (count / (edges[-1] - edges[0])), 0, count - 1)
+
+
+def _guesses_in_float32(edges: NDArray[np.float32]) -> bool:
+    """Whether float32 arithmetic is off by at most one bin. It is monotone, so the ends of each bin decide."""
+    numbers = np.arange(len(edges) - 1)
+    with np.errstate(all="ignore"):
+        first, last = (np.floor(_guess(x, edges)) for x in (edges[:-1], edges[1:]))
+    return len(edges) < 1 << 22 and bool(np.all((first >= numbers - 1) & (last <= numbers + 1)))
+
+
+def _by_bisection(x: Expr, starts: NDArray[Any]) -> Value:
+    """The place of the last start that is at most x, with no float64 arithmetic."""
+    bits = (len(starts) - 1).bit_length()
+    table = Table(np.append(starts, np.full((1 << bits) - len(starts), np.nan)), x.type)
+    place = x.tape.literal(0, U32)
+    for bit in reversed(range(bits)):
+        further = place | x.tape.literal(1 << bit, U32)
+        place = where(x.tape.row(table, further)[0] <= x, further, place)
+    return place
+
+
+def bin_number(x: Expr, edges: NDArray[Any], even: bool) -> Value:
+    """The bin of x as numpy.histogram has it, or one past the last. A float32 x is compared in float32 if possible."""
+    if x.type == F32 and not even and len(edges) <= _BISECTED and abs(edges).max() < LARGEST_FLOAT32:
+        nearest = edges.astype(np.float32)
+        starts = np.where(nearest < edges, np.nextafter(nearest, np.float32(np.inf)), nearest)
+        end = np.nextafter(nearest[-1], np.float32(-np.inf)) if nearest[-1] > edges[-1] else nearest[-1]
+        return where((x >= starts[0]) & (x <= end), _by_bisection(x, starts[:-1]), np.uint32(len(edges) - 1))
+    if not (x.type == F32 and even and edges.dtype == np.float32 and _guesses_in_float32(edges)):
+        x, edges = x.astype(F64), edges.astype(np.float64)
     if even:
-        guess = clamp((x - edges[0]) * (count / (edges[-1] - edges[0])), 0, count - 1).astype(U32)
-        left, right = x.tape.row(Table(np.column_stack([edges[:-1], np.append(edges[1:-1], np.inf)]), F64), guess)
+        guess = _guess(x, edges).astype(U32)
+        left, right = x.tape.row(Table(np.column_stack([edges[:-1], np.append(edges[1:-1], np.inf)]), x.type), guess)
         number = where(x < left, guess - 1, where(x >= right, guess + 1, guess))
     else:
         number = Search(edges[:-1]).locate(x).astype(U32)
-    return where((x >= edges[0]) & (x <= edges[-1]), number, np.uint32(count))
+    return where((x >= edges[0]) & (x <= edges[-1]), number, np.uint32(len(edges) - 1))
 
 
 def even_edges(bins: Any, low: Any, high: Any, dtype: np.dtype[Any]) -> Floats:

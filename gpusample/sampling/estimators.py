@@ -209,9 +209,7 @@ class Estimators(Engine):
             else:
                 low, high = (0, 1) if range is None else drop_unit("range", range)
                 edges = even_edges(bins, low, high, kind)
-            program = trace(
-                lambda random: [bin_number(value(random), edges.astype(np.float64), even=not given.ndim)], real
-            )
+            program = trace(lambda random: [bin_number(law.sample_from(random)[0], edges, even=not given.ndim)], real)
             counts = np.zeros(len(edges), np.int64)
             with closing(self._calls(program, count, progress)) as calls:
                 for call in calls:

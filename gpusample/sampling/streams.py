@@ -65,6 +65,7 @@ class Streams(Locked):
         self._backend, self._key, self._ids, self._counts = backend, key, ids, counts
         self._common = 0  # draws that all have made on top of `_counts`, so that those cost no pass over it
         self._most = 0  # a bound on any count
+        backend.keep_until_done([ids, counts])
 
     @classmethod
     def start(cls, backend: Backend, key: Key, ids: Any, counts: Any = None) -> "Streams":
@@ -176,7 +177,8 @@ class Streams(Locked):
         if mask is None:
             self._common += 1
         else:
-            self._counts = self._counts + mask
+            self._counts += mask
+            self._backend.keep_until_done([self._counts, mask])
         self._most += 1
 
     def sample(self, dist: Distribution, *, mask: Any = None, dtype: Any = "float64", out: Any = None) -> Array:

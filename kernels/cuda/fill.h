@@ -5,21 +5,29 @@
 
 namespace gs {
 
+// The samples of a call that one launch makes. The estimators' kernels use the other fields.
+struct Part {
+    int64 begin, end;
+    int64 span;
+    double* scratch;
+};
+
 // A thread's turn makes enough groups to fill whole 16-byte stores. The samples before the first such
 // store and after the last go through fill_ragged, as do all of them if no group starts on a boundary.
 template <class P>
-GS_FN void fill_direct(const typename P::Arguments& arguments, const Call& call, typename P::Output* out) {
+GS_FN void fill_direct(const typename P::Arguments& arguments, const Call& call, const Part& part,
+                       typename P::Output* out) {
     typedef typename P::Output T;
     constexpr int VALUES = P::GROUP * P::WIDTH, BYTES = VALUES * sizeof(T);
     constexpr int GROUPS = BYTES % 16 == 0 ? 1 : BYTES % 8 == 0 ? 2 : 4, SAMPLES = GROUPS * P::GROUP;
     struct alignas(16) Turn { T value[GROUPS * VALUES]; };
     const int64 thread = int64(blockIdx.x) * blockDim.x + threadIdx.x, threads = int64(gridDim.x) * blockDim.x;
 
-    int64 head = (0 - call.position) % P::GROUP;
+    int64 head = part.begin + (0 - call.position - part.begin) % P::GROUP;
     for (int i = 1; i < GROUPS && uint64(out + head * P::WIDTH) % 16; ++i) head += P::GROUP;
-    const bool aligned = !P::LONG && head < call.count && uint64(out + head * P::WIDTH) % 16 == 0;
-    if (!aligned) head = 0;
-    const int64 turns = aligned ? (call.count - head) / SAMPLES : 0;
+    const bool aligned = !P::LONG && head < part.end && uint64(out + head * P::WIDTH) % 16 == 0;
+    if (!aligned) head = part.begin;
+    const int64 turns = aligned ? (part.end - head) / SAMPLES : 0;
 
     Turn* const stores = reinterpret_cast<Turn*>(out + head * P::WIDTH);
     const uint64 first_index = (call.position + head) / P::GROUP;
@@ -37,7 +45,7 @@ GS_FN void fill_direct(const typename P::Arguments& arguments, const Call& call,
 
     _Pragma("unroll 1")
     for (int side = 0; side < 2; ++side) {
-        const int64 begin = side ? head + turns * SAMPLES : 0, end = side ? call.count : head;
+        const int64 begin = side ? head + turns * SAMPLES : part.begin, end = side ? part.end : head;
         if (begin < end) fill_ragged<P>(arguments, call, begin, end, out + begin * P::WIDTH, thread, threads);
     }
 }
@@ -65,14 +73,15 @@ GS_FN void fill_by_rejection(const typename P::Arguments& arguments, const Call&
     }
 }
 
-template <class P> GS_FN void fill(const typename P::Arguments& arguments, const Call& call, typename P::Output* out) {
+template <class P>
+GS_FN void fill(const typename P::Arguments& arguments, const Call& call, const Part& part, typename P::Output* out) {
     if constexpr (P::REJECTS) {
         // Lanes idle only at the end of a range, so each warp takes as long a one as it can.
-        const int64 even = (call.count + warps() - 1) / warps(), length = lesser<int64>(even, 1 << 30);
-        for (int64 begin = warp() * length; begin < call.count; begin += warps() * length)
-            fill_by_rejection<P>(arguments, call, begin, lesser(length, call.count - begin), out + begin * P::WIDTH);
+        const int64 even = (part.end - part.begin + warps() - 1) / warps(), length = lesser<int64>(even, 1 << 30);
+        for (int64 begin = part.begin + warp() * length; begin < part.end; begin += warps() * length)
+            fill_by_rejection<P>(arguments, call, begin, lesser(length, part.end - begin), out + begin * P::WIDTH);
     } else {
-        fill_direct<P>(arguments, call, out);
+        fill_direct<P>(arguments, call, part, out);
     }
 }
 
@@ -88,9 +97,9 @@ template <class A> struct Passed<A, false> {
 
 }  // namespace gs
 
-// Defines a module's one kernel. `loop` is fill, tally_moments or tally_bins.
+// Defines a module's one kernel. `loop` is fill, or one of those in tally.h.
 #define GS_EXPORT(loop, Result) \
     extern "C" __global__ void __launch_bounds__(gs::BLOCK, 2) \
-    gs_run(const gs::Passed<gs::Program::Arguments> arguments, const gs::Call call, Result* out) { \
-        gs::loop<gs::Program>(arguments.get(), call, out); \
+    gs_run(const gs::Passed<gs::Program::Arguments> arguments, const gs::Call call, const gs::Part part, Result* out) { \
+        gs::loop<gs::Program>(arguments.get(), call, part, out); \
     }

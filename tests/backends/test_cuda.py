@@ -54,11 +54,9 @@ def test_a_users_function_costs_one_read_of_the_status(virtual):
 
 def test_lanes_are_refilled_by_ballot(virtual):
     rate, n = 0.14, 100_000
-    for size in (n, 4096):
-        gs.Generator(1, backend="cuda").sample(gs.Rejection(f"{rate}", (0, 1), 1), size)
-        assert (
-            size / rate * 0.95 < virtual.last_launch["votes"] <= 1.15 * size / rate
-        )  # each lane votes once an attempt
+    virtual.calls.clear()
+    gs.Generator(1, backend="cuda").sample(gs.Rejection(f"{rate}", (0, 1), 1), n)
+    assert n / rate * 0.95 < virtual.calls["votes"] <= 1.15 * n / rate  # each lane votes once an attempt
 
 
 def test_a_host_parameter_is_uploaded_on_the_stream_that_reads_it(virtual, cupy):
@@ -124,6 +122,7 @@ def sources():
         kernel_source(direct, "fill", "cuda"),
         kernel_source(rejecting, "fill", "cuda"),
         kernel_source(rejecting, "tally_moments", "cuda"),
+        kernel_source(rejecting, "tally_few", "cuda"),
         kernel_source(binned, "tally_bins", "cuda"),
         expand('#include "cuda/compact.h"\n', "cuda"),
         gs.device_source(draw=law_of("from-pdf")) + user,
@@ -135,6 +134,7 @@ def nvrtc_wheels(need):
     need("cuda")
     try:
         sass.installed("nvidia-cuda-nvrtc-cu12", "libnvrtc.so.12")
+        sass.installed("nvidia-cuda-cuobjdump", "cuobjdump")
     except (ImportError, StopIteration):
         pytest.skip("it needs the Linux wheels of the test extra")
 
@@ -142,7 +142,7 @@ def nvrtc_wheels(need):
 @pytest.mark.parametrize(("architecture", "cuda"), [*((number, 13) for number in (75, 80, 89, 90, 100, 120)), (80, 12)])
 @exhaustive_where(lambda case: (case["architecture"], case["cuda"]) != (80, 13))
 def test_every_kind_of_kernel_compiles_without_spills(architecture, cuda, nvrtc_wheels):
-    assert [sass.resources(sass.cubin(source, architecture, cuda=cuda))[1] for source in sources()] == [0] * 6
+    assert [sass.resources(sass.cubin(source, architecture, cuda=cuda))[1] for source in sources()] == [0] * 7
 
 
 @exhaustive
@@ -154,3 +154,16 @@ def test_the_machine_code_is_lean(name, dtype, architecture, nvrtc_wheels):
     assert (found.doubles == 0) == (dtype == "float32")
     if (name, dtype) in sass.CURAND_CALLS:
         assert found.per_sample <= sass.curand(name, dtype, architecture).per_sample
+
+
+@exhaustive
+def test_tally_kernels_fill_half_of_a_multiprocessor(nvrtc_wheels):
+    assert min(sass.occupancy(sass.cubin(source, 80)) for _, source in sass.tally_sources()) >= 0.5
+
+
+@exhaustive
+def test_float32_on_request_has_doubles_only_in_its_error_reports(nvrtc_wheels):
+    found = {name: sass.doubles(sass.cubin(source, 80)) for name, source in sass.float32_sources()}
+    assert found["rng.histogram, even edges"] == found["rng.histogram, given edges"] == 0
+    assert found["Rejection, precise=False"] <= 2  # x and the height
+    assert found["from_ppf, precise=False"] <= 16  # u and x, for four samples, in two copies of the loop

@@ -5,7 +5,7 @@ import pytest
 
 from bench.accuracy import FUNCTIONS, evaluate, worst_ulp
 from gpusample.program.ir.operators import host_function
-from tests.marks import exhaustive_where
+from tests.marks import exhaustive_where, with_simd
 from tests.support import assert_same_bits
 
 SPECIALS = np.array(
@@ -35,6 +35,7 @@ SPECIALS = np.array(
 
 @pytest.mark.parametrize("function", FUNCTIONS, ids=lambda function: f"{function.name}-{function.dtype}")
 @exhaustive_where(lambda case: case["function"].name not in ("exp", "log", "erfc", "ndtri", "sin", "power"))
+@with_simd
 def test_elementary_functions_are_accurate_and_the_same_on_both_devices(function, need):
     arguments = function.points(400)
     assert worst_ulp(function, arguments, evaluate(function, arguments, need("cpu"))) <= function.bound

@@ -250,3 +250,16 @@ def test_two_variables_are_sampled_and_drawn(run, tmp_path):
     assert run(line)[0] == 0
     np.testing.assert_allclose(np.load(tmp_path / "a.npy").mean(axis=0), [1, 0.5], rtol=0.05)
     assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize("law", ["exponential", "isotropic"])
+def test_a_summary_is_reduced_on_the_device(law, virtual, cupy, capsys, tmp_path, monkeypatch):
+    monkeypatch.setattr("gpusample.cli.sample._SHOWN", 100)
+    copied, get = [], gs.asnumpy
+    monkeypatch.setattr("gpusample.cli.summary.asnumpy", lambda array: copied.append(array) or get(array))
+    words, means = ["sample", law, "-n", "3000", "--seed", "1", "--backend", "cuda", "--json"], []
+    for output in ([], ["-o", str(tmp_path / "samples.npy")]):
+        assert main(words + output) == 0
+        assert bool(copied) == bool(output)
+        means.append(json.loads(capsys.readouterr().out)["mean"])
+    np.testing.assert_allclose(means, [np.load(tmp_path / "samples.npy").mean(axis=0)] * 2, rtol=1e-12)

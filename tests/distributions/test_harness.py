@@ -9,15 +9,15 @@ import pytest
 from scipy import stats
 
 import gpusample as gs
-from gpusample.backends import cpu_source, select
+from gpusample.backends import cpu_kernels, select
 from gpusample.backends.call import Call
 from gpusample.program.ir.code import U32, U64, Program
 from gpusample.program.ir.layout import MAX_ATTEMPTS, Tag
 from gpusample.program.ir.maths import where
 from gpusample.program.ir.tape import Tape
 from gpusample.program.primitives.sampler import real_type, trace
-from tests.laws import CASES, is_spare_build, law_of
-from tests.marks import exhaustive_if_compiled, exhaustive_on_cuda, exhaustive_where
+from tests.laws import CASES, COMPILED_IN_FLOAT32, is_spare_build, law_of
+from tests.marks import exhaustive_on_cuda, exhaustive_where
 from tests.support import LEVEL, SIZES, assert_fits, assert_same_bits, assert_uncorrelated, fit_p_value
 
 every_law = pytest.mark.parametrize("name", CASES)
@@ -77,6 +77,18 @@ def test_cuda_equals_cpu(name, dtype, need):
 
 
 @every_law
+@exhaustive_where(lambda case: case["name"] not in COMPILED_IN_FLOAT32)
+def test_simd_equals_scalar_in_any_batches(name, dtype, need, monkeypatch):
+    law, rng, results = law_of(name), gs.Generator(7, backend=need("cpu")), []
+    for uses_simd, sizes in ((False, [21_003]), (True, [3, 4, 1, 5, 257, 730, 20_003])):
+        monkeypatch.setattr(cpu_kernels.Kernels, "count", lambda *_, answer=uses_simd: answer)
+        cpu_kernels.kernels_of.cache_clear()
+        rng.position = ACROSS
+        results.append(np.concatenate([rng.sample(law, size, dtype=dtype) for size in sizes]))
+    assert_same_bits(*results)
+
+
+@every_law
 @exhaustive_in_float32
 def test_numpy_agrees_with_cpu_to_rounding(name, dtype, need):
     law = law_of(name)
@@ -121,11 +133,16 @@ def extreme_samples(law, dtype, backend):
     return gs.asnumpy(out)
 
 
-@every_law
-@exhaustive_if_compiled
-def test_extreme_words_stay_in_the_support(name, dtype, backend, monkeypatch):
-    monkeypatch.setattr(cpu_source, "_LONG", 0)  # half the lanes: quicker to build, and other tests have them all
-    law = law_of(name)
+@pytest.mark.parametrize(
+    ("name", "kernel"),
+    [(name, kernel) for kernel in ("numpy", "scalar") for name in CASES]
+    + [(name, kernel) for kernel in ("simd", "cuda") for name in COMPILED_IN_FLOAT32],  # cuda has the scalar's code
+)
+@exhaustive_where(lambda case: case["kernel"] != "numpy")
+def test_extreme_words_stay_in_the_support(name, dtype, kernel, need, request):
+    law, backend = law_of(name), need(kernel if kernel in ("numpy", "cuda") else "cpu")
+    if backend == "cpu":
+        request.getfixturevalue(kernel)
     samples = extreme_samples(law, dtype, backend)
     low, high = np.transpose(law.support).astype(samples.dtype if law.discrete and not law.integer else np.float64)
     assert np.all(np.isfinite(samples) & (samples >= low) & (samples <= high))

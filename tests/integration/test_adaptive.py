@@ -26,11 +26,11 @@ def host(seed=1):
 @exhaustive_where(lambda case: case["name"] not in ("osc5", "disc5", "lepage4", "diag4", "sing1"))
 @pytest.mark.parametrize("name", INTEGRALS)
 def test_the_standard_integrals(name):
-    case, rng = INTEGRALS[name], host()
-    found = rng.integrate(case.formula, case.domain, 2**18)
+    case, rng, n = INTEGRALS[name], host(), 2**20 if name == "diag8" else 2**18  # with fewer, that one warns
+    found = rng.integrate(case.formula, case.domain, n)
     assert_estimate(found, case.value)
     assert found.stderr < 3e-3 * abs(case.value)
-    assert (0.94 * 2**18 < found.n <= 2**18, rng.position) == (True, 2**18)
+    assert (0.94 * n < found.n <= n, rng.position) == (True, n)
 
 
 @pytest.mark.parametrize(

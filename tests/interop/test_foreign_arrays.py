@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import gpusample as gs
+from tests.marks import exhaustive
 from tests.support import assert_same_bits
 
 
@@ -20,6 +21,7 @@ class WithDlpack:
 foreign_kinds = pytest.mark.parametrize("foreign", [WithInterface, WithDlpack])
 
 
+@exhaustive
 def test_a_pytorch_tensor_is_read_and_written_in_place(fast):
     torch = pytest.importorskip("torch")
     rng, twin = (gs.Generator(1, backend=fast) for _ in range(2))

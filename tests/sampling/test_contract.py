@@ -19,6 +19,7 @@ from gpusample.program.executors import host_random
 from gpusample.program.ir.code import SEVERAL, U32, U64
 from gpusample.program.ir.tape import Tape
 from tests.laws import law_of
+from tests.marks import with_simd
 from tests.support import assert_same_bits, assert_uncorrelated, run_python
 
 MASK = 2**32 - 1
@@ -60,6 +61,7 @@ def block_on(backend, counter, key):
 
 
 @pytest.mark.parametrize(("counter", "key", "words"), KNOWN_ANSWERS)
+@with_simd
 def test_philox_gives_the_published_words(counter, key, words, backend):
     for found in (block_on(backend, counter, key), big_integer_philox(counter, key)):
         assert [word if expected else None for word, expected in zip(found, words, strict=True)] == words
@@ -71,6 +73,7 @@ def test_philox_matches_the_published_file(data, backend):
         assert block_on(backend, numbers[:4], tuple(numbers[4:6])) == numbers[6:]
 
 
+@with_simd
 def test_bits_are_the_standard_philox_stream(rng):
     low, high = documented_key(1)
     reference = randomgen.Philox(key=low | high << 32, counter=2**128 - 1, number=4, width=32)  # it counts first
@@ -79,6 +82,7 @@ def test_bits_are_the_standard_philox_stream(rng):
 
 @pytest.mark.parametrize("seed", [3, 3 + 2**32, 3 + 2**64])
 @pytest.mark.parametrize("start", [2**32 - 5, 2**33 - 5, 2**34 - 5])
+@with_simd
 def test_uniforms_match_a_big_integer_reference_across_2_to_the_32(seed, start, backend):
     def words(index, tag):
         return big_integer_philox([index & MASK, index >> 32, 0, tag << 29], documented_key(seed))
@@ -129,6 +133,7 @@ def test_seeking_equals_drawing(name, position, skipped, size):
 
 
 @pytest.mark.parametrize("name", ["normal", "rejection", "mixture"])
+@with_simd
 def test_launch_shape_and_threads_do_not_matter(name, need, monkeypatch):
     size = 1_000_003 if name == "normal" else 200_003
     expected = gs.Generator(1, backend=need("cpu"), threads=1).sample(law_of(name), size)
@@ -228,6 +233,7 @@ def test_threads_share_a_generator_without_overlap(rng):
 
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="no fork here")
+@with_simd
 def test_a_fork_after_use_neither_hangs_nor_repeats(fast):
     script = f"""
 import os, threading, gpusample as gs
@@ -265,6 +271,7 @@ def test_a_failed_call_leaves_the_position(rng):
         rng.random(3)
 
 
+@with_simd
 def test_only_the_samples_asked_for_can_fail(rng):
     uniforms = gs.asnumpy(rng.random(64))
     worst = int(uniforms.argmax())

@@ -10,7 +10,7 @@ from scipy import stats
 import gpusample as gs
 from examples import classical_methods, integration
 from tests.laws import law_of
-from tests.marks import exhaustive, exhaustive_if_compiled, exhaustive_on_cuda, exhaustive_where
+from tests.marks import exhaustive, exhaustive_if_compiled, exhaustive_on_cuda, exhaustive_where, with_simd
 from tests.support import LEVEL, assert_estimate, assert_fits
 
 
@@ -81,6 +81,7 @@ def test_an_estimate_is_the_average_of_those_very_samples(name, rng, dtype):
 
 
 @pytest.mark.parametrize("name", ["normal", "rejection"])
+@with_simd
 def test_estimates_are_the_same_bits_on_any_threads_and_on_cuda(name, need):
     rngs = [gs.Generator(1, backend=need("cpu"), threads=threads) for threads in (1, 2, 5)]
     assert len({rng.expect("x*x - 3", law_of(name), 3_000_001) for rng in rngs}) == 1
@@ -125,6 +126,7 @@ def test_a_callable_is_traced_anew_at_each_call(rng):
 
 
 @exhaustive_on_cuda
+@with_simd
 def test_sums_do_not_cancel(rng):
     constant = rng.expect("0.1", gs.Uniform(), 50_000)
     assert (constant.value, constant.stderr) == (0.1, 0)
@@ -139,6 +141,7 @@ def test_shards_merge(rng):
 
 
 @exhaustive_if_compiled
+@with_simd
 def test_nan_raises_and_all_zeros_warn(rng):
     with pytest.raises(gs.SamplingError, match=r"f\(-[\d.e-]+\) = nan"):
         rng.expect("sqrt(x)", gs.Normal(), 1000)
@@ -187,6 +190,7 @@ def test_histogram_is_numpys(name, bins, limits, rng):
 
 @exhaustive
 @pytest.mark.parametrize("name", ["numpy", "cpu"])
+@with_simd
 def test_working_memory_is_bounded(name, need):
     rng, out = gs.Generator(1, backend=need(name)), np.empty(2**22)
     tracemalloc.start()

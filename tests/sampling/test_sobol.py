@@ -12,7 +12,7 @@ import gpusample as gs
 from gpusample.program.executors import host_sobol
 from gpusample.program.primitives.sobol_directions import MAX_DIMENSIONS, direction_table
 from tests.laws import CASES, law_of
-from tests.marks import exhaustive_where
+from tests.marks import exhaustive_where, with_simd
 from tests.support import LEVEL, assert_same_bits
 
 NO_INVERSE = {"rejection-2d", "from-pdf-2d", "dirichlet", "multinomial", "multivariate-hypergeometric"}
@@ -59,6 +59,7 @@ def test_every_coordinate_is_uniform_and_independent_over_calls():
 
 @exhaustive_where(lambda case: case["shape"] not in ((301, 3), (37, 70)) or case["dtype"] == "float32")
 @pytest.mark.parametrize("shape", [(1000,), (301, 3), (37, 70), (5, 2, 600)])
+@with_simd
 def test_all_backends_give_the_same_points(shape, dtype, need):
     first, *others = (
         gs.Generator(3, backend=need(name)).sample(gs.Uniform(), shape, dtype=dtype, sequence="sobol")

@@ -1,7 +1,7 @@
 """Points CuPy's runtime and driver calls at the virtual GPU. Call `install` before importing CuPy.
 
 CuPy's Cython modules reach CUDA through the function tables (`__pyx_capi__`) of two modules. Their entries
-are swapped for callbacks. Device memory is host memory, streams are synchronous, and NVRTC is the real one.
+are swapped for callbacks. Device memory is host memory, work is done as it is queued, and NVRTC is the real one.
 """
 
 import ctypes
@@ -13,21 +13,23 @@ import sys
 import threading
 import time
 from collections import Counter, deque
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 
 from tests.virtual_gpu.module import ExecutorError, Module, c_compiler, machine
 
-DEVICES, MULTIPROCESSORS, CAPABILITY = 2, 4, (7, 5)
-# By cudaDeviceAttr: block and grid limits, shared memory, warp size, multiprocessors, threads on each, capability.
+# Device 0 is small, which keeps most tests quick. Device 1 has as many multiprocessors as an A100.
+DEVICES, MULTIPROCESSORS, CAPABILITY = 2, (4, 108), (7, 5)
+# By cudaDeviceAttr: block and grid limits, shared memory, warp size, threads on a multiprocessor, capability.
 _ATTRIBUTES = {1: 1024, 2: 1024, 3: 1024, 4: 64, 5: 2**31 - 1, 6: 65535, 7: 65535, 8: 49152, 10: 32}
-_ATTRIBUTES |= {16: MULTIPROCESSORS, 39: 1024, 75: CAPABILITY[0], 76: CAPABILITY[1], 97: 65536}
+_ATTRIBUTES |= {39: 1024, 75: CAPABILITY[0], 76: CAPABILITY[1], 97: 65536}
 _C_TYPES = {"PyObject *": ctypes.py_object, "int": ctypes.c_int, "unsigned int": ctypes.c_uint, "float": ctypes.c_float}
 _C_TYPES |= {"size_t": ctypes.c_size_t, "intptr_t": ctypes.c_ssize_t}
 _NOTHING_TO_DO = (
     "_ensure_context deviceSynchronize streamSynchronize streamDestroy streamWaitEvent eventSynchronize eventDestroy "
-    "moduleUnload funcSetAttribute streamIsCapturing pointerGetMemoryType streamQuery eventQuery deviceCanAccessPeer"
+    "moduleUnload funcSetAttribute streamIsCapturing pointerGetMemoryType streamQuery deviceCanAccessPeer"
 )
 _MAKE_A_HANDLE = "streamCreate streamCreateWithFlags streamCreateWithPriority eventCreate eventCreateWithFlags"
 
@@ -35,6 +37,19 @@ errors = []  # a callback cannot raise, so its errors wait here
 calls = Counter()  # how often each CUDA function was called
 log = deque(maxlen=200)  # the latest of those calls, in order
 last_launch = {}
+grids = deque(maxlen=200)  # the name and the number of blocks of the latest launches
+_backlogs = {}  # for each stream that is `behind`, its events
+_NOT_READY = 600
+
+
+@contextmanager
+def behind(stream):
+    """Within this, the stream reaches none of its events, as if a long kernel ran before them."""
+    _backlogs[stream.ptr] = set()
+    try:
+        yield
+    finally:
+        del _backlogs[stream.ptr]
 
 
 def raise_errors():
@@ -72,6 +87,9 @@ class _Cuda:
     def setDevice(self, device):
         self._local.device = device
 
+    def deviceGetAttribute(self, attribute, device):
+        return MULTIPROCESSORS[device] if attribute == 16 else _ATTRIBUTES.get(attribute, 0)
+
     def malloc(self, size):
         memory = (ctypes.c_char * (size + 1024))()  # the rest is a gap that belongs to no region
         ctypes.memset(memory, 0xA5, len(memory))
@@ -107,6 +125,11 @@ class _Cuda:
 
     def eventRecord(self, event, stream):
         self._objects[event] = time.perf_counter()
+        if stream in _backlogs:
+            _backlogs[stream].add(event)
+
+    def eventQuery(self, event):
+        return _NOT_READY * any(event in backlog for backlog in _backlogs.values())
 
     def eventElapsedTime(self, start, end):
         return 1e3 * (self._objects[end] - self._objects[start])
@@ -122,6 +145,8 @@ class _Cuda:
         if device != self.getDevice():
             raise ExecutorError(f"{name} was loaded on device {device} but launched on device {self.getDevice()}")
         votes = module.launch(name, (gx, gy, gz), (bx, by, bz), shared, arguments, device)
+        calls["votes"] += votes
+        grids.append((name, gx))
         last_launch.update(name=name, grid=gx, stream=stream, votes=votes)
 
     def table(self):
@@ -138,7 +163,6 @@ class _Cuda:
             | {name: lambda *_, value=value: value for name, value in constants.items()}
             | dict.fromkeys(_NOTHING_TO_DO.split(), lambda *_: 0)
             | dict.fromkeys(_MAKE_A_HANDLE.split(), lambda *_: self._handle())
-            | {"deviceGetAttribute": lambda attribute, device: _ATTRIBUTES.get(attribute, 0)}
             | {"funcGetAttribute": lambda attribute, function: 1024 * (attribute == 0)}
         )
 

@@ -133,6 +133,12 @@ class _Translator:
 
     do_barrier = do_bar
 
+    def do_membar(self):
+        self.take("gl", "sc", "acq_rel")
+        return ";"
+
+    do_fence = do_membar
+
     def do_ld(self):
         targets = elements(self.operands[0])
         loads = "".join(self.write(f"p[{i}]", self.raw, target) for i, target in enumerate(targets))

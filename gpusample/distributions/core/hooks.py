@@ -39,7 +39,7 @@ class Hooks(Stored):
     Inside a hook a parameter is a number, or a traced value if the user gave an array.
     """
 
-    precise: ClassVar[bool] = False  # computed in float64, and only then rounded to float32
+    precise: bool = False  # computed in float64, and only then rounded to float32
     wide_range: ClassVar[bool] = False  # in float32, it needs float64 for parameters that are very large or small
     restricts_arrays: ClassVar[bool] = False  # whether `restrict` works with array parameters too
     density_from_cdf: ClassVar[bool] = False  # whether the density is only the slope of the CDF, and no more exact

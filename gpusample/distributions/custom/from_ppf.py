@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gpusample.common.arrays import Floats
+from gpusample.common.arrays import Floats, require
 from gpusample.common.errors import EmptyRangeError
 from gpusample.distributions.core.distribution import Distribution
 from gpusample.distributions.core.hooks import WHOLE_LINE, Limits, lacks
@@ -15,7 +15,8 @@ from gpusample.distributions.custom.named_parameters import fixed_values, has_ar
 from gpusample.distributions.custom.parametric_inverses import ParametricPpf
 from gpusample.numerics.quadrature import signed_integral
 from gpusample.program.functions.function import Function, FunctionLike, probe_points
-from gpusample.program.ir.maths import Value, clamp, greater, is_finite, lesser, previous_float, where
+from gpusample.program.ir.code import F32
+from gpusample.program.ir.maths import Value, clamp, greater, is_finite, lesser, previous_float, where, within
 from gpusample.program.ir.tape import Expr
 from gpusample.program.primitives.draws import Draws
 from gpusample.program.primitives.search import first_where, solve
@@ -57,8 +58,10 @@ class FromPpf(MayJump):
 
     def draw(self, random: Draws) -> Value:
         u = self._argument(random.uniform(), 1)
-        x = self.function(u)
+        x = self.function.in_type(random.real, u)
         random.check(is_finite(x), "ppf({}) = {}, but it must be finite for every u in (0, 1). Correct it.", u, x)
+        if random.real == F32:
+            return within(x.astype(F32), *self.ends)
         return x if self.window == (0, 1) else clamp(x, *self.ends)
 
     def limits(self) -> Limits:
@@ -128,12 +131,14 @@ class FromPpf(MayJump):
         return values[flat], bool(flat.all())
 
 
-def from_ppf(ppf: FunctionLike, *, parameters: Mapping[str, Any] | None = None) -> Distribution:
+def from_ppf(ppf: FunctionLike, *, parameters: Mapping[str, Any] | None = None, precise: bool = True) -> Distribution:
     """The law of `ppf(u)` for a uniform u in (0, 1). `ppf` is a formula in u (or x), or a function.
 
     `parameters` gives values to names in the formula, or to keywords of the function; an array has one for each sample.
+    With `precise=False`, float32 samples of a formula are computed in float32, which most GPUs do far faster.
     """
     if not has_arrays(parameters):
-        return FromPpf(ppf, parameters)
+        return FromPpf(ppf, parameters) if precise else FromPpf(ppf, parameters).evolve(precise=False)
+    require(precise, "precise", precise, "True with array parameters")
     law = ParametricPpf(parameters or {})
     return law.complete(ppf, [FromPpf(ppf, example) for example in law.examples])

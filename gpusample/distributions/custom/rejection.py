@@ -27,13 +27,16 @@ from gpusample.numerics.find_mass import NoMassError, grid
 from gpusample.numerics.maximum import find_maximum, with_margin
 from gpusample.numerics.uncovered_mass import uncovered_at_points, uncovered_in_space, uncovered_on_line
 from gpusample.program.functions.function import Function, FunctionLike
-from gpusample.program.ir.code import BOOL, F64, I64
-from gpusample.program.ir.maths import Value, either, is_finite, previous_float, where
+from gpusample.program.ir.code import BOOL, F32, F64, I64
+from gpusample.program.ir.maths import Value, either, is_finite, previous_float, where, within
 from gpusample.program.ir.tape import Expr
 from gpusample.program.primitives.draws import Draws
 from gpusample.program.primitives.sampler import pilot_samples, trace
 
-_ROUNDING = 1 + 1e-12  # how far a density may pass its bound without that being an error
+_ROUNDING, _ROUNDING_IN_FLOAT32 = (
+    1 + 1e-12,
+    1 + 1e-5,
+)  # how far a density may pass its bound without that being an error
 _LEAST_ACCEPTANCE = 2e-6  # below this, samples would often run out of attempts
 _PILOT = 1 << 20
 _LISTED = 1 << 16
@@ -61,7 +64,7 @@ class Rejection(Distribution):
     checks it, and one that fails raises `SamplingError`.
 
     `parameters` gives values to names in the formulas, or to keywords of the functions. They and `bound` may then be
-    arrays, with a value for each sample.
+    arrays, with a value for each sample. With `precise=False`, float32 samples of a formula are computed in float32.
     """
 
     precise = True
@@ -75,6 +78,7 @@ class Rejection(Distribution):
     def __new__(cls, pdf: Any = None, domain: Any = None, bound: Any = None, **options: Any) -> Any:
         if not has_arrays(parameters := options.get("parameters")):
             return super().__new__(cls)
+        require(options.get("precise", True), "precise", False, "True with array parameters")
 
         def make(bound: float | None, example: dict[str, float]) -> Any:
             others = {name: value for name, value in options.items() if name != "parameters"}
@@ -91,6 +95,7 @@ class Rejection(Distribution):
         proposal: Distribution | None = None,
         envelope: FunctionLike | None = None,
         parameters: Mapping[str, Any] | None = None,
+        precise: bool = True,
     ) -> None:
         if proposal is None and (domain is None or envelope is not None):
             raise TypeError("Give a domain, for rejection in a box; or a proposal, with or without an envelope.")
@@ -116,6 +121,7 @@ class Rejection(Distribution):
             sides=sides,
             event_shape=source.event_shape,
             integer=source.integer,
+            precise=bool(precise),
         )
         if envelope is not None:
             _ = self._envelope_mass
@@ -154,9 +160,9 @@ class Rejection(Distribution):
     def _explore(self, point: Sequence[Floats]) -> Value:
         return self.confined(point, self.function.explore(*point))
 
-    def _ceiling(self, point: Sequence[Value]) -> Value:
+    def _ceiling(self, point: Sequence[Value], real: str = F64) -> Value:
         if self.envelope is not None:
-            return self.envelope(*point)
+            return self.envelope.in_type(real, *point)
         return self.bound if self.flat else self.bound * self.proposal_density(point)
 
     def _find_bound(self) -> float:
@@ -278,8 +284,9 @@ class Rejection(Distribution):
 
     def _is_accepted(self, random: Draws, point: list[Expr]) -> Value:
         """Whether a uniform height under the ceiling is under the density too, once both are checked."""
-        height, ceiling = self._traced_height(point), self._ceiling(point)
-        valid, covered = (height >= 0) & is_finite(height), height <= ceiling * _ROUNDING
+        height, ceiling = self._traced_height(point, random.real), self._ceiling(point, random.real)
+        slack = _ROUNDING if random.real == F64 else _ROUNDING_IN_FLOAT32
+        valid, covered = (height >= 0) & is_finite(height), height <= ceiling * slack
         with random.tape.when(~((height >= 0) & covered) if self.flat else ~(valid & covered), rare=True):
             at, shown = self.function.describe(), point[:12]
             random.check(
@@ -288,9 +295,9 @@ class Rejection(Distribution):
             random.check(covered, self._uncovered(), *shown, height, ceiling)
         return random.uniform() * ceiling < height
 
-    def _traced_height(self, point: list[Expr]) -> Value:
+    def _traced_height(self, point: list[Expr], real: str) -> Value:
         if self.function.expression is not None:
-            return self.confined(point, self.function(*point))
+            return self.confined(point, self.function.in_type(real, *point))
         inside = point[0].tape.value(
             self.confined(point, 1.0) > 0, BOOL
         )  # Python must not see points outside the domain
@@ -308,13 +315,15 @@ class Rejection(Distribution):
 
     def draw(self, random: Draws) -> Value:
         _ = self._workable
-        if self._squeeze is not None:
+        if random.real == F64 and self._squeeze is not None:
             return self._squeezed(random, self._squeeze)
         if self.proposal_rejects:
-            point = random.complete([I64 if self.integer else F64] * len(self.sides), self.proposal.sample_from)
+            point = random.complete([I64 if self.integer else random.real] * len(self.sides), self.proposal.sample_from)
         else:
             point = self.proposal.sample_from(random)
         random.accept(self._is_accepted(random, point))
+        if random.real == F32:
+            point = [within(x, *ends) for x, ends in zip(point, self.sides, strict=True)]
         return point if self.event_shape else point[0]
 
     def limits(self) -> Limits:

@@ -92,36 +92,36 @@ def _is_truth(value: Value) -> bool:
     return bool(value.type == BOOL if isinstance(value, Expr) else np.result_type(value) == np.bool_)
 
 
-def _as_real(value: Value) -> Value:
+def _as_real(value: Value, real: str = F64) -> Value:
     if isinstance(value, Expr):
-        return value.astype(F64)
+        return value.astype(real)
     return np.asarray(value, np.float64)[()]
 
 
-def _apply(name: str, operands: list[Value]) -> Value:
+def _apply(name: str, operands: list[Value], real: str) -> Value:
     truths = len(operands) if name in LOGIC else int(name == "where")
-    values = [(x if _is_truth(x) else x != 0) if i < truths else _as_real(x) for i, x in enumerate(operands)]
+    values = [(x if _is_truth(x) else x != 0) if i < truths else _as_real(x, real) for i, x in enumerate(operands)]
     if name in _COMPOSED:
         return _COMPOSED[name](*values)
     traced = maths.traced_among(*values)
     return host_function(name)(*values) if traced is None else traced.apply(name, *values)
 
 
-def _all_values(expression: Expression, variables: Sequence[Value]) -> list[Value]:
+def _all_values(expression: Expression, variables: Sequence[Value], real: str = F64) -> list[Value]:
     values: list[Value] = []
     for name, *operands in expression:
         if name == "variable":
-            values.append(_as_real(variables[operands[0]]))
+            values.append(_as_real(variables[operands[0]], real))
         elif name == "number":
             values.append(np.float64(operands[0]))
         else:
-            values.append(_apply(name, [values[operand] for operand in operands]))
+            values.append(_apply(name, [values[operand] for operand in operands], real))
     return values
 
 
-def compute(expression: Expression, variables: Sequence[Value]) -> Value:
-    """The result in float64, for arrays or for traced values."""
-    return _as_real(_all_values(expression, variables)[-1])
+def compute(expression: Expression, variables: Sequence[Value], real: str = F64) -> Value:
+    """The result for arrays, in float64; or for traced values, in the type `real`."""
+    return _as_real(_all_values(expression, variables, real)[-1], real)
 
 
 def divided_by_exp(expression: Expression, variable: int) -> Expression | None:

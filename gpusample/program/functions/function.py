@@ -20,6 +20,7 @@ from gpusample.program.functions.python_function import PythonFunction, agree
 from gpusample.program.functions.tracing import trace_expression
 from gpusample.program.ir.code import F64
 from gpusample.program.ir.maths import Value, on_host, traced_among
+from gpusample.program.ir.tape import Expr
 from gpusample.program.python.translator import compile_function
 from gpusample.storage.pickling import Stored
 
@@ -83,7 +84,7 @@ def _compiled(python: PythonFunction, probes: Sequence[Floats]) -> Routine | Non
 
 
 class Function(Stored):
-    """A function of one or more real variables, always evaluated in float64.
+    """A function of one or more real variables, evaluated in float64 unless `in_type` is used.
 
     A traced function keeps only its expression. Any other is copied with the variables that it reads, unless it
     is `transient`. Either way it pickles, and later changes to those variables do not reach it.
@@ -171,6 +172,12 @@ class Function(Stored):
 
     def __call__(self, *variables: Value) -> Value:
         return self._apply(self._on_arrays, variables)
+
+    def in_type(self, real: str, *variables: Expr) -> Value:
+        """The value at traced variables, computed in that type. Only an expression has a float32 form."""
+        if real == F64 or self.expression is None:
+            return self(*variables)
+        return variables[0].tape.value(compute(self.expression, variables, real), real)
 
     def explore(self, *variables: Value) -> Value:
         """Values at points where the function may be undefined: an overflow or a domain error gives NaN."""

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import gpusample as gs
-from tests.marks import exhaustive_on_cuda, exhaustive_where
+from tests.marks import exhaustive_on_cuda, exhaustive_where, with_simd
 from tests.support import assert_mean, assert_same_bits
 
 PER_PARTICLE = {
@@ -52,6 +52,7 @@ def test_a_row_of_weights_picks_each_particles_reaction(rng):
 
 @pytest.mark.parametrize("shape", [(4, 3, 5), (5,), (3, 1), (4, 1, 5), (1, 1)])
 @exhaustive_on_cuda
+@with_simd
 def test_array_parameters_broadcast(shape, rng):
     loc = np.arange(np.prod(shape), dtype=np.float64).reshape(shape)
     shifted = rng.sample(gs.Normal(rng.xp.asarray(loc), 1), (4, 3, 5))

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import gpusample as gs
-from tests.marks import exhaustive_if_compiled, exhaustive_on_cuda
+from tests.marks import exhaustive_if_compiled, exhaustive_on_cuda, with_simd
 from tests.support import WATT, assert_same_bits
 
 pytestmark = exhaustive_on_cuda
@@ -48,6 +48,7 @@ def test_the_table_changes_no_sample(pdf, domain, bound, rng):
         ("exp(-x) + 0*sqrt(abs(x - 0.5) - 5e-5)", "= nan"),
     ],
 )
+@with_simd
 def test_a_fault_narrower_than_a_cell_still_raises(pdf, words, rng):
     with pytest.raises(gs.SamplingError, match=words):
         rng.sample(gs.Rejection(pdf, (0, 1.1), 1), 100_000)

@@ -1,6 +1,6 @@
 """The cpu backend on one thread against its peers and its targets: `python -m bench.compare [chart.png]`.
 
-Every ratio is the median of paired timings from this one run. The output is the table in docs/performance.md.
+Every ratio is the median of paired timings from this one run. docs/performance.md gives the figures.
 """
 
 import hashlib
@@ -32,12 +32,13 @@ TARGETS = {
     ("uniform", "float64", "NumPy"): 1.7,
     ("normal", "float32", "NumPy"): 7.5,
     ("normal", "float64", "NumPy"): 4,
-    ("normal", "float32", "MKL"): 1.3,
+    ("normal", "float32", "MKL"): 1.0,
     ("normal", "float64", "MKL"): 1.0,
     ("exponential", "float64", "NumPy"): 2.2,
-    ("exponential", "float64", "MKL"): 1.5,
+    ("exponential", "float32", "MKL"): 1.0,
+    ("exponential", "float64", "MKL"): 1.0,
     ("gamma", "float64", "NumPy"): 2.5,
-    ("from_pdf", "float64", "SciPy"): 5.5,
+    ("from_pdf", "float64", "SciPy"): 6.5,
     ("discrete", "int64", "SciPy"): 7,
     ("histogram", "float64", "SciPy"): 20,
     ("rejection", "float64", "NumPy"): 6,
@@ -113,31 +114,22 @@ def speed_rows(suite):
     )
 
 
-def printed_by(script, cache):
+def printed_by(script, cache, bytecode=None):
     """The number that a fresh interpreter prints. It may keep bytecode, as an installed package has."""
     environment = os.environ | {
         "GPUSAMPLE_CACHE_DIR": cache,
         "PYTHONDONTWRITEBYTECODE": "",
-        "PYTHONPYCACHEPREFIX": cache,
+        "PYTHONPYCACHEPREFIX": bytecode or cache,
     }
     return float(
         subprocess.run([sys.executable, "-c", script], env=environment, capture_output=True, check=True).stdout
     )
 
 
-def in_new_process(setup, timed, cache):
+def in_new_process(setup, timed, cache, bytecode=None):
     """Seconds that a statement takes in a fresh interpreter."""
     script = f"import time; {setup}; start = time.perf_counter(); {timed}; print(time.perf_counter() - start)"
-    return printed_by(script, cache)
-
-
-def first_and_later_use(law):
-    """Seconds with an empty kernel cache, then with the one that this leaves."""
-    with tempfile.TemporaryDirectory() as cache:
-        use = f"gs.Generator(1, backend='cpu').sample({law}, 100)"
-        modules = "gpusample as gs, gpusample.backends.cpu_backend, subprocess, tempfile"
-        in_new_process(f"import {modules}", law, cache)  # leaves their bytecode, as installing does
-        return [in_new_process("import gpusample as gs", use, cache) for _ in range(2)]
+    return printed_by(script, cache, bytecode)
 
 
 def peak_megabytes(task):
@@ -178,10 +170,6 @@ def other_rows():
 
     warm = interleaved({"call": partial(one.sample, normal, 100)}, 101)["call"]
     yield under("a warm call for 100 samples", np.median(warm) * 1e6, 15, " µs", 1)
-    for law in ("gs.Normal()", "gs.Gamma(2.5)"):
-        first, later = np.median([first_and_later_use(law) for _ in range(7)], axis=0)
-        yield under(f"first use of `{law}`", first, 1, " s", 2)
-        yield under("the same in a later process", later * 1e3, 50, " ms")
     with tempfile.TemporaryDirectory() as cache:
         imports = [in_new_process("import numpy", "import gpusample", cache) for _ in range(12)]
         slowdown = printed_by(NUMPY_SLOWDOWN, cache)

@@ -15,10 +15,11 @@ import gpusample as gs
 from gpusample.backends import select
 from gpusample.backends.call import SPAN, Call
 from gpusample.backends.compiler import FLAGS
-from gpusample.backends.cpu_source import compact_source, cpu_source
+from gpusample.backends.cpu_source import compact_source, cpu_source, scalar_source
 from gpusample.backends.source import RESULT_TYPES, pack_arguments, pack_call
 from gpusample.program.ir.code import DTYPES, F32, F64, U32, Table
 from gpusample.program.primitives.sampler import trace
+from gpusample.sampling.sobol import sampling_call
 from tests.laws import law_of
 
 _SANITIZE = "-march=native -O1 -fsanitize=address,undefined -fno-sanitize-recover=all"
@@ -32,7 +33,17 @@ BUILDS = {
     "aarch64": ("aarch64-linux-gnu-g++ -static", "qemu-aarch64"),
 }
 LAWS = ["normal", "normal-inverse", "gamma-small", "from-pdf", "from-cdf", "table-log-log"]  # these in both dtypes
-LAWS += ["mixture", "poisson", "integers", "rotated", "von-mises", "rejection", "rejection-nested"]
+LAWS += [
+    "mixture",
+    "poisson",
+    "integers",
+    "rotated",
+    "von-mises",
+    "rejection",
+    "rejection-nested",
+    "map",
+    "from-pdf-2d",
+]
 SIZE, POSITION = 4133, 2**34 - 2001
 
 # Every buffer is a heap block of its exact size, so that the sanitizer sees any overrun.
@@ -74,7 +85,14 @@ def _job(program, loop):
     return cpu_source(code, loop), _RUN.format(call.size, RESULT_TYPES[loop]), files, expected.tobytes()
 
 
+def _scalar_job(program):
+    return scalar_source(program.code), *_job(program, "fill")[1:]
+
+
 def jobs():
+    for name in ("normal", "from-pdf", "rejection", "binomial"):
+        yield f"{name}, scalar", _scalar_job(trace(law_of(name).sample_from, F64))
+    yield "sobol", _job(sampling_call(gs.Normal(), F64, (SIZE,), (1, 2)).program, "fill")
     per_sample = {"array parameters": gs.Normal(np.arange(SIZE)), "array, rejection": gs.KleinNishina(np.arange(SIZE))}
     for i, (name, law) in enumerate(({name: law_of(name) for name in LAWS} | per_sample).items()):
         for real in (F32, F64) if i < 6 else (F64,):

@@ -24,8 +24,9 @@ PER_PARTICLE = {
 @exhaustive_where(lambda case: case["make"] not in (gs.Exponential, gs.Gamma))
 def test_a_bad_element_is_an_error_on_the_host_and_nan_on_the_device(make, cupy):
     values = np.array([0.5, -2, np.nan, 0.25, -np.inf])
-    with pytest.raises(ValueError, match=r"\[1\] = -2"):
-        make(values)
+    for kept, named in (([0, 1, 3], r"\[1\] = -2"), ([0, 3, 2], r"\[2\] = nan")):
+        with pytest.raises(ValueError, match=named):
+            make(values[kept])
     rng = gs.Generator(1, backend="cuda")
     samples = rng.sample(make(cupy.asarray(values))).get()
     assert np.isnan(samples).tolist() == [False, True, True, False, True]

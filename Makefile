@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: run test test-all test-gpu lint bench
+.PHONY: run test test-all test-gpu lint docs bench
 
 run: $(VENV)/.run
 	$(BIN)/gpusample sample watt a=0.988 b=2.249 -n 1e8
@@ -22,6 +22,9 @@ lint: $(VENV)/.lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy --strict gpusample
 
+docs: $(VENV)/.docs
+	$(BIN)/sphinx-build -q -E -W --keep-going docs build/site
+
 bench: $(VENV)/.bench
 	$(BIN)/python -m bench.compare $(ARGS)
 
@@ -33,6 +36,6 @@ $(VENV)/.run $(VENV)/.test: $(VENV)/.%: pyproject.toml | $(BIN)/python
 	$(BIN)/pip install -q -e ".[$$($(BIN)/python -I gpusample/backends/nvidia_driver.py $*)]"
 	touch $@
 
-$(VENV)/.lint $(VENV)/.bench: $(VENV)/.%: pyproject.toml | $(BIN)/python
+$(VENV)/.lint $(VENV)/.docs $(VENV)/.bench: $(VENV)/.%: pyproject.toml | $(BIN)/python
 	$(BIN)/pip install -q -e ".[$*]"
 	touch $@

@@ -70,7 +70,20 @@ def sample(
     dtype: Any = "float64",
     backend: str = "auto",
 ) -> Any:
-    """A lazy array equal to `Generator(seed).sample(dist, size)`. Only backend="cuda" gives CuPy chunks."""
+    """A lazy array equal to `Generator(seed).sample(dist, size)`. Only backend="cuda" gives CuPy chunks.
+
+    Args:
+        dist, size, dtype: As for `Generator.sample`.
+        seed, backend: As for `Generator`.
+        chunks: The chunks, as Dask takes them.
+
+    Returns:
+        A Dask array.
+
+    Example:
+        >>> gs.dask.sample(gs.Normal(), 1000, seed=1, chunks=250).npartitions
+        4
+    """
     law, shape = require_law("dist", dist), as_shape(size)
     real = real_type(dtype, law.integer)
     require_fit(law, shape)
@@ -143,7 +156,18 @@ def _each(f: Integrands, dist: Distribution, n: int, weighted: bool, options: di
 
 
 def expect(f: Integrands, dist: Distribution, n: int, *, sequence: str = "random", **options: Any) -> Any:
-    """`Generator(seed).expect` up to rounding, computed now in shards. The other options are those of `histogram`."""
+    """`Generator(seed).expect` up to rounding, computed now in shards. The other options are those of `histogram`.
+
+    Args:
+        f, dist, n, sequence: As for `Generator.expect`.
+
+    Returns:
+        An `Estimate`.
+
+    Example:
+        >>> gs.dask.expect("x", gs.Normal(), 1000, seed=1, chunks=250, backend=rng.backend).n
+        1000
+    """
     if is_sobol(sequence):
         return _with_sobol(Generator.expect, f, dist, n, sequence=sequence, **options)
     return _each(f, dist, n, False, options)
@@ -161,6 +185,16 @@ def integrate(
     """`Generator(seed).integrate` up to rounding, computed now in shards. The other options are those of `histogram`.
 
     Over a domain, the training is done here, and only the estimate itself on the cluster.
+
+    Args:
+        f, dist, n, rtol, sequence: As for `Generator.integrate`.
+
+    Returns:
+        An `Estimate`.
+
+    Example:
+        >>> round(gs.dask.integrate("2*x", (0, 1), 4096, seed=1, backend=rng.backend).value, 3)
+        1.0
     """
     if isinstance(dist, Distribution) and n is not None and rtol is None and not is_sobol(sequence or "random"):
         return _each(f, dist, n, True, options)
@@ -182,7 +216,20 @@ def histogram(
     dtype: Any = "float64",
     backend: str = "auto",
 ) -> tuple[NDArray[np.int64], Floats]:
-    """`Generator(seed).histogram`, computed now in shards of `chunks` samples. The counts are identical."""
+    """`Generator(seed).histogram`, computed now in shards of `chunks` samples. The counts are identical.
+
+    Args:
+        dist, n, bins, range, dtype: As for `Generator.histogram`.
+        seed, backend: As for `Generator`.
+        chunks: The number of samples in a task.
+
+    Returns:
+        The counts, and the edges.
+
+    Example:
+        >>> print(gs.dask.histogram(gs.Uniform(), 1000, 4, (0, 1), seed=1, backend=rng.backend)[0].sum())
+        1000
+    """
     law, count, seed = single_law(dist), term_count(n), resolve_seed(seed)
     if range is None and np.ndim(bins) == 0:
         extremes = _average("x", law, count, weighted=False, seed=seed, chunks=chunks, dtype=dtype, backend=backend)
@@ -213,6 +260,20 @@ def simulate(
 
     Results, tallies and banks are identical to those of a single run, and are on the host. `f` is translated here, so
     workers need not have its source.
+
+    Args:
+        f, particles, args, kwargs, dtype: As for `Generator.simulate`.
+        seed, backend: As for `Generator`.
+        chunks: The number of histories in a task.
+
+    Returns:
+        What `f` returns, for each particle; or None.
+
+    Example:
+        >>> def flight(random):
+        ...     return random.exponential()
+        >>> gs.dask.simulate(flight, 1000, seed=1, chunks=250, backend=rng.backend).shape
+        (1000,)
     """
     require_function(f)
     rng, step = Generator(seed, backend="numpy"), whole_number("chunks", chunks, 1)

@@ -103,8 +103,23 @@ def _native_call(source: Sampler, event_shape: tuple[int, ...]) -> Any:
 def sampler(dist: Distribution, *, dtype: Any = "float64") -> Any:
     """A compiled function `draw(stream, *parameters)` that makes one draw, and advances the stream.
 
-    Each parameter that the law was given as an array becomes an argument, in order; a vector is a tuple. A vector law
-    gives a tuple. Where `Streams.sample` would raise, the result is NaN, or the least int64.
+    Each parameter that the distribution was given as an array becomes an argument, in order; a vector is a tuple. A
+    vector distribution gives a tuple. Where `Streams.sample` would raise, the result is NaN, or the least int64.
+
+    Args:
+        dist: The distribution.
+        dtype: "float32" or "float64".
+
+    Returns:
+        A function that Numba has compiled.
+
+    Raises:
+        UnsupportedError: The distribution calls a Python function that cannot be compiled.
+
+    Example:
+        >>> draw = gs.numba.sampler(gs.Integers(3, 4))
+        >>> draw(gs.numba.stream(1, 7))
+        3
     """
     law = require_law("dist", dist)
     native = _native_call(

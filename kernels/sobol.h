@@ -15,17 +15,8 @@ GS_FN u32 sobol_by_bytes(const uint32* table, const u32& index, const u32& dimen
 }
 
 #ifdef __CUDACC__
-
-GS_FN u64 whole_index(Index index) { return index; }
 GS_FN u32 reverse_bits(u32 x) { return __brev(x); }
-GS_FN u32 sobol(const uint32* table, u32 index, u32 dimension, u32 width) {
-    return sobol_by_bytes(table, index, dimension, width);
-}
-
 #else
-
-GS_FN u64 whole_index(const Index& index) { return to_u64(index.low) | uint64(index.high) << 32; }
-
 GS_FN u32 reverse_bits(u32 x) {
     const auto blend = [](uint32 mask, const u32& a, const u32& b) __attribute__((always_inline)) {
         return ((a ^ b) & mask) ^ b;
@@ -35,6 +26,18 @@ GS_FN u32 reverse_bits(u32 x) {
     x = blend(0x0f0f0f0fu, x >> 4, x << 4);
     return blend(0x00ff00ffu, x << 8 | x >> 24, x >> 8 | x << 24);
 }
+#endif
+
+#ifdef GS_SINGLE
+
+GS_FN u64 whole_index(Index index) { return index; }
+GS_FN u32 sobol(const uint32* table, u32 index, u32 dimension, u32 width) {
+    return sobol_by_bytes(table, index, dimension, width);
+}
+
+#else
+
+GS_FN u64 whole_index(const Index& index) { return to_u64(index.low) | uint64(index.high) << 32; }
 
 GS_CALLED inline u32 sobol_apart(const uint32* table, const u32& index, const u32& dimension, const u32& width) {
     return sobol_by_bytes(table, index, dimension, width);

@@ -1,5 +1,6 @@
 """Chooses where CUDA tests run, and provides the backends."""
 
+import gc
 import os
 import signal
 import subprocess
@@ -65,6 +66,10 @@ def pytest_collection_modifyitems(config, items):
     if not config.getoption("--all"):
         config.hook.pytest_deselected(items=[item for item in items if item.get_closest_marker("exhaustive")])
         items[:] = [item for item in items if not item.get_closest_marker("exhaustive")]
+
+
+def pytest_collection_finish():
+    gc.freeze()  # the collector would otherwise walk all that was imported, again and again
 
 
 def pytest_report_header():

@@ -1,21 +1,25 @@
 """The manual's code runs, and its links lead somewhere."""
 
+import doctest
+import inspect
+import operator
 import re
 import shlex
 
+import numpy as np
 import pytest
 
 import gpusample as gs
 from gpusample.cli.main import main
-from tests.marks import exhaustive_where
+from tests.marks import exhaustive, exhaustive_where
 from tests.support import ROOT, run_as_a_cell
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-BLOCK = re.compile(r"^```(\w*)\n(.*?)^```", re.M | re.S)
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+BLOCK = re.compile(r"^```([^\n]*)\n(.*?)^```", re.M | re.S)
 every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 
-@exhaustive_where(lambda case: case["page"].name not in ("README.md", "files.md"))
+@exhaustive_where(lambda case: case["page"].name not in ("README.md", "tutorial.md"))
 @every_page
 def test_code_blocks_run(page, tmp_path, monkeypatch, fast, need):
     """A page's blocks run in order, in one folder. Commands that install or test are only checked to exist."""
@@ -23,8 +27,8 @@ def test_code_blocks_run(page, tmp_path, monkeypatch, fast, need):
     monkeypatch.setenv("GPUSAMPLE_BACKEND", fast)
     names = {"__name__": "manual"}
     for language, code in BLOCK.findall(page.read_text(encoding="utf-8")):
-        assert language in ("python", "sh", "text")
-        if language == "text":
+        if language not in ("python", "sh"):
+            assert language in ("text", "yaml", "cpp") or language.startswith("{")  # those are Sphinx's
             continue
         if language == "python":
             need("cuda" if "cupy" in code else fast)
@@ -44,6 +48,27 @@ def test_links_and_commands_lead_somewhere(page):
     assert [target for target in targets if not target.exists()] == []
 
 
-def test_every_public_name_is_in_the_manual():
-    text = "".join(page.read_text(encoding="utf-8") for page in PAGES)
-    assert [name for name in gs.__all__ if name[0] != "_" and not re.search(rf"\b{name}\b", text)] == []
+def in_the_reference():
+    text = "".join(page.read_text(encoding="utf-8") for page in PAGES if page.parent.name == "reference")
+    return re.findall(r"^\.\. auto\w+:: gpusample\.([\w.]+)", text, re.M)
+
+
+def test_every_public_name_is_in_the_reference_with_an_example():
+    public = [name for name in gs.__all__ if name[0] != "_"]
+    assert set(public) <= set(in_the_reference())
+    assert [name for name in public if ">>> " not in getattr(gs, name).__doc__] == []
+
+
+@exhaustive
+@pytest.mark.parametrize("name", [name for name in in_the_reference() if not name.startswith("Generator.")])
+def test_the_references_examples_are_true(name, monkeypatch):
+    monkeypatch.setenv("GPUSAMPLE_BACKEND", "numpy")
+    item = operator.attrgetter(name)(gs)
+    members = [member for own, member in inspect.getmembers(item, inspect.isroutine) if own[0] != "_"]
+    runner = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS)
+    for documented in (item, *members):
+        names = {"gs": gs, "np": np, "rng": gs.Generator(1), "__name__": "reference"}
+        example = doctest.DocTestParser().get_doctest(
+            documented.__doc__ or "", names, f"{name} {id(documented)}", "", 0
+        )
+        assert not runner.run(example).failed

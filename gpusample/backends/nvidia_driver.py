@@ -65,7 +65,7 @@ def extras(purpose: str) -> list[str]:
     """A CuPy that is already here is never joined by another."""
     version, installed = cuda_version(), installed_cupy()
     for_gpu = [f"cuda{version}"] if version and version >= 12 and not installed else []
-    if purpose == "test":  # the `test` extra has the CuPy for CUDA 13, which the virtual GPU needs
+    if purpose == "test":  # the `test` extra has the CuPy for CUDA 13
         needs_other = any(name != "cupy-cuda13x" for name in installed) or for_gpu == ["cuda12"]
         return ["test-tools" if needs_other else "test", *for_gpu]
     return ["plot", *for_gpu, *([] if shutil.which("g++") or shutil.which("clang++") else ["compiler"])]

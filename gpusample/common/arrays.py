@@ -64,7 +64,18 @@ def is_borrowed(array: Array) -> bool:
 
 
 def asnumpy(array: Any) -> NDArray[Any]:
-    """`array` as a NumPy array: copied from the GPU if it is there, else as it is."""
+    """`array` as a NumPy array: copied from the GPU if it is there, else as it is.
+
+    Args:
+        array: An array of any library, or a list.
+
+    Returns:
+        A NumPy array.
+
+    Example:
+        >>> type(gs.asnumpy(rng.random(3)))
+        <class 'numpy.ndarray'>
+    """
     return np.asarray(array.get() if on_device(array := adopted(array)) else array)
 
 

@@ -2,25 +2,60 @@
 
 
 class SamplingError(RuntimeError):
-    """Samples would be wrong, or cannot be made: a violated bound, a NaN from a function, a hopeless target."""
+    """Samples would be wrong, or cannot be made: a violated bound, a NaN from a function, a hopeless target.
+
+    Example:
+        >>> rng.sample(gs.Rejection("2*x", (0, 1), bound=1), 1000)
+        Traceback (most recent call last):
+        gpusample.SamplingError: ...
+    """
 
 
 class BackendError(RuntimeError):
-    """A backend cannot run here. The message gives the cause and the cure."""
+    """A backend cannot run here. The message gives the cause and the cure.
+
+    Example:
+        >>> gs.Generator(backend="cuda")  # doctest: +SKIP
+        Traceback (most recent call last):
+        gpusample.BackendError: CuPy is not installed. ...
+    """
 
 
 class UnsupportedError(TypeError, NotImplementedError):
-    """This law or method does not offer what was asked. The message says what to use instead."""
+    """This distribution or method does not offer what was asked. The message says what to use instead.
+
+    Example:
+        >>> gs.Isotropic().cdf(0.5)
+        Traceback (most recent call last):
+        gpusample.UnsupportedError: ...
+    """
 
 
 class CompileError(UnsupportedError):
-    """A function uses Python that cannot be compiled. The message gives the file, the line and the cure."""
+    """A function uses Python that cannot be compiled. The message gives the file, the line and the cure.
+
+    Example:
+        >>> def writes(random, array):
+        ...     array[0] = 1
+        >>> rng.simulate(writes, 10, np.zeros(1))
+        Traceback (most recent call last):
+        gpusample.CompileError: ...
+    """
 
 
 class HistoryError(SamplingError):
     """A fault in one history, at `line` of its source. `id` is the particle's, ready for `replay`.
 
     `index` is the particle's row in the call, and `count` the number of draws that it had made before the call.
+
+    Example:
+        >>> def fails(random):
+        ...     assert random.id != 7
+        >>> try:
+        ...     rng.simulate(fails, np.arange(10))
+        ... except gs.HistoryError as error:
+        ...     print(error.id)
+        7
     """
 
     def __init__(self, message: str, line: int, index: int) -> None:

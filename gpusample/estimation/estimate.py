@@ -17,7 +17,19 @@ _FEW_TERMS = 30
 
 @dataclass(frozen=True)
 class Estimate(Stored):
-    """A result from `n` evaluations. Estimates from separate shards of one run combine with `merge`."""
+    """A result from `n` evaluations. Estimates from separate shards of one run combine with `merge`.
+
+    Attributes:
+        n: The number of evaluations.
+        value: The average or the integral, in the unit of the function.
+        least, most: The extreme terms.
+        method: How the points were chosen.
+
+    Example:
+        >>> first, second = (rng.expect("x", gs.Normal(), 500) for _ in range(2))
+        >>> first.merge(second).n
+        1000
+    """
 
     n: int
     value: float
@@ -50,7 +62,7 @@ class Estimate(Stored):
 
     @property
     def ess(self) -> float:
-        """The effective sample size, (sum |w|)^2 / sum w^2. Far below n, a few terms carry the result."""
+        """The effective sample size, `sum(abs(w))**2 / sum(w**2)`. Far below n, a few terms carry the result."""
         n, size = self.terms, self.sum_absolute / self.terms
         return n / (self.sum_squared_deviations / n / size / size + (self.value / size) ** 2) if size else 0.0
 

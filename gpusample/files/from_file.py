@@ -145,7 +145,7 @@ def from_file(
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> Distribution:
-    """The law in a table. Its `repr` says what was read, and where the file gives reason for doubt, there is a warning.
+    """The distribution in a table. Its `repr` says what was read, and a doubtful file gives a warning.
 
     `path` names a text, .npy, .npz, JSON or Excel file, which may be compressed, or is "-" for standard input. It may
     also be an open file, a DataFrame, a dict of columns or an array. The columns `x` and `y` go by name or by number
@@ -158,8 +158,28 @@ def from_file(
     or in "lethargy".
 
     `negative="clip"` takes negative values as 0, and `missing="drop"` leaves out rows without a number. Only the lines
-    after line `skip` and up to line `stop` are read. `block` picks one of several tables or sheets. With `transpose`,
-    x runs along a row. The `delimiter`, `decimal` mark and `encoding` are found unless given.
+    after line `skip` and up to line `stop` are read. `block` picks one of several tables or sheets. With `transpose`, x
+    runs along a row. The `delimiter`, `decimal` mark and `encoding` are found unless given.
+
+    Args:
+        path: The file, or the table itself.
+        x, y: The columns. x is in the unit of the samples.
+        kind, interpolation: What the rows mean.
+        edges, values, flat, end: How the rows of a histogram are read.
+        negative, missing: What is done with such values, which are otherwise errors.
+        skip, stop, block, transpose: Where the table is.
+        delimiter, decimal, encoding: How the text is written.
+
+    Returns:
+        A `Distribution`.
+
+    Raises:
+        ValueError: The table is damaged, or needs an option. The message names the line or the option.
+        OSError: The file cannot be read.
+
+    Example:
+        >>> gs.from_file({"energy": [1, 2], "weight": [1, 3]}, kind="lines").mean()
+        1.75
     """
     edges = "center" if edges == "centre" else edges
     for (name, allowed), value in zip(

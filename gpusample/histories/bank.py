@@ -36,6 +36,20 @@ class Bank:
     """Records with a number for each of `names`, kept on the host. It grows over calls of `simulate`, and pickles.
 
     `bank[name]` is a column. Rows are in the order of the particles, and then of appending.
+
+    Args:
+        *names: The names of the columns.
+
+    Raises:
+        ValueError: The names are not distinct strings.
+
+    Example:
+        >>> def split(random, secondaries):
+        ...     for _ in range(2):
+        ...         secondaries.append(random.random())
+        >>> rng.simulate(split, 100, secondaries := gs.Bank("energy"))
+        >>> len(secondaries["energy"])
+        200
     """
 
     def __init__(self, *names: str) -> None:

@@ -86,9 +86,25 @@ def _as_part(name: str, value: Any) -> Distribution | None:
 
 
 def from_sampler(f: Callable[..., Any], /, **parameters: Any) -> Distribution:
-    """The law of `f(random, **parameters)`, which returns a number or a tuple, and is compiled as a history is.
+    """The distribution of `f(random, **parameters)`, which returns a number or a tuple. It compiles like a history.
 
     A parameter that is an array has a value for each sample. All of the function's draws count as one.
+
+    Args:
+        f: A function whose first argument is `random`, as that of a history is.
+        **parameters: Its further arguments.
+
+    Returns:
+        A `Distribution` that has no `pdf` or `cdf`.
+
+    Raises:
+        CompileError: `f` uses Python that cannot be compiled.
+
+    Example:
+        >>> def two_dice(random):
+        ...     return random.integers(1, 7) + random.integers(1, 7)
+        >>> print(rng.sample(gs.from_sampler(two_dice), 1000).max())
+        12
     """
     require_function(f)
     parts = {name: _as_part(name, value) for name, value in parameters.items()}

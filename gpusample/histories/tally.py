@@ -28,8 +28,22 @@ def _edges(given: Any) -> tuple[Floats, ...]:
 class Tally:
     """Cells that histories add weights to. It adds up over calls of `simulate`, and pickles.
 
-    Give a `shape`, or the `edges` of bins: one array, or a list with one for each axis. The sums have the same
-    bits in whatever order the histories run.
+    Give a `shape`, or the `edges` of bins: one array, or a list with one for each axis. The sums have the same bits in
+    whatever order the histories run.
+
+    Args:
+        shape: The number of cells along each axis; by default there is one cell.
+        edges: The edges of the bins, in the unit of the values that are added.
+
+    Raises:
+        ValueError: The edges are out of order.
+
+    Example:
+        >>> def absorb(random, dose):
+        ...     dose.add(random.uniform(0, 2), 0.5)
+        >>> rng.simulate(absorb, 1000, dose := gs.Tally(edges=[0, 1, 2]))
+        >>> print(dose.total.sum())
+        500.0
     """
 
     def __init__(self, shape: Any = (), *, edges: Any = None) -> None:

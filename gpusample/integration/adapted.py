@@ -70,10 +70,27 @@ class Adapted(Distribution):
 def adapt(
     f: FunctionLike, domain: Any, *, seed: int | None = None, n: int = 1 << 18, backend: str = "auto"
 ) -> Distribution:
-    """A distribution on `domain` whose density follows |f|, learnt from at most `n` evaluations.
+    """A distribution on `domain` whose density follows `abs(f)`, learnt from at most `n` evaluations.
 
-    It covers the whole domain, so it suits `integrate` and `biased` as a proposal, with Sobol points too.
-    `domain` is a pair (low, high) or a list of such, and its ends may be infinite.
+    It covers the whole domain, so it suits `integrate` and `biased` as a proposal, with Sobol points too. `domain` is a
+    pair (low, high) or a list of such, and its ends may be infinite.
+
+    Args:
+        f: The integrand, as a formula or a function.
+        domain: The range of each variable.
+        seed: The seed of the training, or None for a fresh one.
+        n: The most evaluations to use.
+        backend: Where `f` is evaluated, as for `Generator`.
+
+    Returns:
+        A `Distribution` with a `pdf`.
+
+    Raises:
+        SamplingError: `f` is not finite somewhere.
+
+    Example:
+        >>> gs.adapt("exp(-x*x)", (-5, 5), seed=1, n=4096, backend=rng.backend).support
+        (-5.0, 5.0)
     """
     count = whole_number("n", n, 1024)
     keys = partial(call_key, derive_key(resolve_seed(seed), ()), 0)

@@ -60,6 +60,13 @@ class BitGenerator(np.random.BitGenerator):
     """The words of `Generator.bits`, for `numpy.random.Generator`. `Generator.to_numpy` makes one.
 
     `seed` is anything that NumPy's own bit generators take.
+
+    Args:
+        seed: An integer, a list of them, a SeedSequence, or None for a fresh seed.
+
+    Example:
+        >>> np.random.Generator(gs.BitGenerator(1)).normal(size=3).shape
+        (3,)
     """
 
     def __init__(self, seed: Any = None) -> None:

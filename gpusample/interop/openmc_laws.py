@@ -140,9 +140,22 @@ def _converter_name(d: Any) -> str | None:
 
 
 def from_openmc(d: Any) -> Distribution:
-    """The law of a class of `openmc.stats`, in its units (eV, cm, s), with its `integral`.
+    """The distribution of a class of `openmc.stats`, in its units (eV, cm, s), with its `integral`.
 
     An `IndependentSource`, or a list of them, gives rows of x, y, z, u, v, w and the energy, then any time.
+
+    Args:
+        d: A distribution, a source, or a list of sources.
+
+    Returns:
+        A `Distribution`.
+
+    Raises:
+        TypeError: `d` is of a class that cannot be converted, or is a source with constraints.
+
+    Example:
+        >>> import openmc  # doctest: +SKIP
+        >>> source = gs.from_openmc(openmc.IndependentSource(energy=openmc.stats.Watt()))  # doctest: +SKIP
     """
     if isinstance(d, list | tuple):
         return _sources(d)

@@ -160,10 +160,25 @@ def _discrete(d: Any, low: float, high: float) -> Distribution:
 
 
 def from_scipy(d: Any, *, u_error: float = U_ERROR) -> Distribution:
-    """The law of a frozen `scipy.stats` distribution, or of a random variable such as `scipy.stats.Normal()`.
+    """The distribution of a frozen `scipy.stats` distribution, or of a random variable such as `scipy.stats.Normal()`.
 
-    It becomes a table, so sampling is fused and does not call SciPy. A law that no table can hold
-    is sampled through SciPy's quantile function instead, which is slow.
+    It becomes a table, so sampling is fused and does not call SciPy. A distribution that no table can hold is sampled
+    through SciPy's quantile function instead, which is slow.
+
+    Args:
+        d: The distribution, of one variable and with scalar parameters.
+        u_error: The error that is allowed in the table's CDF.
+
+    Returns:
+        A `Distribution`.
+
+    Raises:
+        TypeError: `d` is not such a distribution.
+
+    Example:
+        >>> from scipy import stats
+        >>> print(f"{gs.from_scipy(stats.nbinom(5, 0.5)).mean():.4g}")
+        5
     """
     if getattr(d, "numargs", 0):
         raise TypeError(f"scipy.stats.{d.name} needs its parameters ({d.shapes}). Call it with them first.")

@@ -18,7 +18,16 @@ _BINS, _LEAST_EXPECTED, _BATCH = 100, 25, 1 << 20
 
 @dataclass(frozen=True)
 class Report(Stored):
-    """A chi-square test over bins that reach into the tails, and the lag-1 correlation of the bins' ranks."""
+    """A chi-square test over bins that reach into the tails, and the lag-1 correlation of the bins' ranks.
+
+    Attributes:
+        p_value: That of the chi-square test.
+        lag1, lag1_p_value: The correlation of neighbouring samples, and its p-value.
+
+    Example:
+        >>> gs.check(gs.Normal(), 10_000, seed=1, backend=rng.backend).n
+        10000
+    """
 
     law: str
     backend: str
@@ -33,6 +42,7 @@ class Report(Stored):
 
     @property
     def passed(self) -> bool:
+        """Whether both p-values are high enough."""
         return self.p_value >= LEVEL and self.lag1_p_value >= LEVEL
 
     def __bool__(self) -> bool:
@@ -81,7 +91,24 @@ def chi_square(counts: Any, probabilities: Floats) -> tuple[float, float]:
 def check(
     dist: Distribution, n: int = 10**6, *, seed: int | None = None, backend: str = "auto", dtype: Any = "float64"
 ) -> Report:
-    """Draw `n` samples and test them against `dist.cdf`. Print the report, or read its `passed`."""
+    """Draw `n` samples and test them against `dist.cdf`. Print the report, or read its `passed`.
+
+    Args:
+        dist: A distribution of one variable, with scalar parameters.
+        n: The number of samples.
+        seed, backend: As for `Generator`.
+        dtype: "float32" or "float64".
+
+    Returns:
+        A `Report`.
+
+    Raises:
+        UnsupportedError: The distribution has no CDF.
+
+    Example:
+        >>> gs.check(gs.Gamma(2.5), 10_000, seed=1, backend=rng.backend).passed
+        True
+    """
     return check_with(Generator(seed, backend=backend), dist, n, dtype)
 
 

@@ -13,6 +13,21 @@ def compact(mask: Any, *arrays: Any) -> Any:
     """Each array's rows where `mask` is true, in order, like `array[mask]`: one array, or a tuple of several.
 
     The arrays are all on the host or all on the GPU, and have as many rows as the mask. `Streams` pass too.
+
+    Args:
+        mask: One bool for each row.
+        *arrays: The arrays, or `Streams`.
+
+    Returns:
+        The rows that are kept: one array, or a tuple with one for each.
+
+    Raises:
+        TypeError: The mask is not of bools, or the arrays are on different sides.
+        ValueError: An array has another number of rows.
+
+    Example:
+        >>> gs.compact(np.array([True, False, True]), np.array([10, 20, 30])).tolist()
+        [10, 30]
     """
     parts = [part for item in arrays for part in (item.columns() if isinstance(item, Streams) else [adopted(item)])]
     mask = adopted(mask)

@@ -122,12 +122,28 @@ def _once(label: str, text: str) -> str:
 def device_source(
     laws: Mapping[str, Distribution] | None = None, /, *, dtype: Any = "float64", **named: Distribution
 ) -> str:
-    """Self-contained C++17, for CUDA or for the host, with a function for each named law, tables included.
+    """Self-contained C++17, for CUDA or for the host, with a function for each named distribution, tables included.
 
-    After `device_source(energy=gs.Watt(a, b))`, a kernel writes `gs::Stream s(key, id); double e = energy(s);`,
-    and gets the very bits that `streams.sample` gives that particle. A parameter that was given as an array
-    becomes an argument, in order. A vector law returns a `gs::Point`, indexed with []. `gs_spawn(s)` gives a
-    secondary's id. Where the host would raise, the function returns NaN, or the least int64.
+    After `device_source(energy=gs.Watt(a, b))`, a kernel writes `gs::Stream s(key, id); double e = energy(s);`, and
+    gets the very bits that `streams.sample` gives that particle. A parameter that was given as an array becomes an
+    argument, in order. A vector distribution returns a `gs::Point`, indexed with []. `gs_spawn(s)` gives a secondary's
+    id. Where the host would raise, the function returns NaN, or the least int64.
+
+    Args:
+        laws: Distributions by the names that their functions get.
+        dtype: "float32" or "float64".
+        **named: More of them, as keywords.
+
+    Returns:
+        The text of a header.
+
+    Raises:
+        ValueError: A name cannot be that of a C++ function.
+        UnsupportedError: A distribution calls a Python function that cannot be compiled.
+
+    Example:
+        >>> "double energy(gs::Stream& stream)" in gs.device_source(energy=gs.Watt(0.988, 2.249))
+        True
     """
     real = real_type(dtype)
     common = expand("".join(f'#include "{header}"\n' for header in _HEADERS), "cuda")

@@ -167,14 +167,33 @@ class Engine(Locked):
     def sample(
         self, dist: Distribution, size: Any = None, *, dtype: Any = "float64", out: Any = None, sequence: str = "random"
     ) -> Array:
-        """An array of samples of `dist`, on the backend's device. A vector law adds a last axis.
+        """An array of samples of `dist`, on the backend's device. A vector distribution adds a last axis.
 
-        `size` is a length or a shape, to which array parameters broadcast. Without it, the shape is that of
-        `out` or of the parameters. `dtype` is float32 or float64; laws over the integers always give int64.
-        If the call raises, the position stays where it was, and `out` may be partly written.
+        `size` is a length or a shape, to which array parameters broadcast. Without it, the shape is that of `out` or of
+        the parameters. `dtype` is float32 or float64; distributions over the integers always give int64. If the call
+        raises, the position stays where it was, and `out` may be partly written.
 
-        With `sequence="sobol"`, each call gives a freshly scrambled Sobol set, mapped through the law's inverse. The
-        first axis runs over its points, and should have a power of two of them; any other axes are dimensions.
+        With `sequence="sobol"`, each call gives a freshly scrambled Sobol set, mapped through the distribution's
+        inverse. The first axis runs over its points, and should have a power of two of them; any other axes are
+        dimensions.
+
+        Args:
+            dist: The distribution.
+            size: The number or the shape of the samples.
+            dtype: "float32" or "float64".
+            out: A contiguous array to fill.
+            sequence: "random" or "sobol".
+
+        Returns:
+            The samples, in an array of `xp`; or `out`.
+
+        Raises:
+            ValueError: The shapes of the size, the parameters and `out` do not match.
+            SamplingError: The samples would be wrong, as where a bound is violated.
+
+        Example:
+            >>> rng.sample(gs.Normal(loc=[0, 10, 20]), (1000, 3), dtype="float32").shape
+            (1000, 3)
         """
         law = require_law("dist", dist)
         if out is not None and (own := adopted(out)) is not out:

@@ -139,9 +139,26 @@ class Estimators(Engine):
     ) -> Any:
         """The average of `f`, a formula or a function, over `n` samples of `dist`, as an `Estimate`.
 
-        For a vector law, `f` takes the coordinates (x, y, z or x0, x1, ...), or one vector. A list of functions shares
-        the samples, and gives a list. `dtype` is that of the samples; `f` and the sums are always float64. With
-        `sequence="sobol"`, the error comes from 16 to 31 scrambled sets. `progress=True` shows a bar.
+        For a vector distribution, `f` takes the coordinates (x, y, z or x0, x1, ...), or one vector. A list of
+        functions shares the samples, and gives a list. `dtype` is that of the samples; `f` and the sums are always
+        float64. With `sequence="sobol"`, the error comes from 16 to 31 scrambled sets. `progress=True` shows a bar.
+
+        Args:
+            f: A formula, a function, or a list of them.
+            dist: The distribution, with scalar parameters.
+            n: The number of samples.
+            dtype, sequence: As for `sample`.
+            progress: Whether to show a bar.
+
+        Returns:
+            An `Estimate`, in the unit of `f`; or a list of them.
+
+        Raises:
+            SamplingError: A value of `f` is not finite.
+
+        Example:
+            >>> round(rng.expect("x**2", gs.Normal(), 10**5).value, 1)
+            1.0
         """
         return self._average(f, dist, n, dtype, False, sequence, progress)
 
@@ -162,6 +179,24 @@ class Estimators(Engine):
         Over a domain, which is a pair (low, high) or a list of such, it learns where to put Sobol points. It stops at
         `n` evaluations, training included (2**20 if neither is given), or at a standard error of `rtol` times the
         value. Over a distribution, it is the average of f / dist.pdf at `n` samples, with the options of `expect`.
+
+        Args:
+            f: A formula, a function, or a list of them.
+            dist: A domain, or the distribution to sample from.
+            n: The number of evaluations.
+            rtol: The relative standard error at which to stop.
+            domain: The domain, by name.
+            dtype, sequence, progress: As for `expect`.
+
+        Returns:
+            An `Estimate`; or a list of them.
+
+        Raises:
+            SamplingError: A value of `f` is not finite.
+
+        Example:
+            >>> round(rng.integrate("x * y", [(0, 1), (0, 2)], n=2**14).value, 3)
+            1.0
         """
         if (dist is None) == (domain is None):
             raise TypeError("Give either a domain, such as (0, 1) or [(0, 1), (0, math.inf)], or a distribution.")
@@ -188,6 +223,24 @@ class Estimators(Engine):
         """What `numpy.histogram` would give for the next `n` samples, on the host, without storing them.
 
         `bins` is a number or the edges. With a number and no `range`, a first pass finds the extremes.
+
+        Args:
+            dist: A distribution of one variable, with scalar parameters.
+            n: The number of samples.
+            bins: The number of bins, or their edges.
+            range: The outer edges, as (low, high).
+            dtype, progress: As for `expect`.
+
+        Returns:
+            The counts, and the edges.
+
+        Raises:
+            ValueError: The edges are out of order, or too close for the dtype.
+
+        Example:
+            >>> counts, edges = rng.histogram(gs.Uniform(), 1000, bins=4, range=(0, 1))
+            >>> print(counts.sum())
+            1000
         """
         law, count, real = single_law(dist), term_count(n, 0), real_type(dtype)
         if law.event_shape:

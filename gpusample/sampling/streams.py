@@ -57,7 +57,13 @@ def secondary_id(random: Draws) -> list[Expr]:
 class Streams(Locked):
     """A random stream for each particle id. Make them with `Generator.streams`.
 
-    Every `sample` is one draw, whatever the law and however many attempts it takes.
+    Every `sample` is one draw, whatever the distribution and however many attempts it takes.
+
+    Example:
+        >>> streams = rng.streams(range(4))
+        >>> energies = streams.sample(gs.Watt(0.988, 2.249))
+        >>> streams.counts.tolist()
+        [1, 1, 1, 1]
     """
 
     def __init__(self, backend: Backend, key: Key, ids: Array, counts: Array) -> None:
@@ -185,7 +191,18 @@ class Streams(Locked):
         """One sample for each particle. Array parameters have one value for each.
 
         Where `mask` is false a particle makes no draw, and its entry is NaN (the least int64 for an integer
-        law), or stays as it was in `out`.
+        distribution), or stays as it was in `out`.
+
+        Args:
+            dist: The distribution.
+            mask: One bool for each particle.
+            dtype, out: As for `Generator.sample`.
+
+        Returns:
+            An array with a row for each particle.
+
+        Raises:
+            ValueError: A parameter or the mask does not have one value for each particle.
         """
         law = require_law("dist", dist)
         real = real_type(dtype, law.integer)
@@ -209,6 +226,12 @@ class Streams(Locked):
         """Streams for one secondary of each particle, or of each where `mask` is true. It costs the parent a draw.
 
         A secondary's id is 64 random bits of its parent's stream. Call again for further secondaries.
+
+        Args:
+            mask: One bool for each particle.
+
+        Returns:
+            `Streams` for the secondaries.
         """
         xp, chosen = self._backend.xp, None if mask is None else self._mask(mask)
         ids = xp.empty(len(self), np.uint64)

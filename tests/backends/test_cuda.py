@@ -52,11 +52,13 @@ def test_a_users_function_costs_one_read_of_the_status(virtual):
     assert found["launchKernel"] == found.get("memcpy", 0) + found.get("memcpyAsync", 0) == 1
 
 
-def test_lanes_are_refilled_by_ballot(virtual):
+def test_lanes_are_refilled_by_ballot(virtual, monkeypatch):
+    monkeypatch.setattr("gpusample.backends.cuda_launch._LAUNCH_SECONDS", 1e9)  # so that the second call is one launch
     rate, n = 0.14, 100_000
-    virtual.calls.clear()
-    gs.Generator(1, backend="cuda").sample(gs.Rejection(f"{rate}", (0, 1), 1), n)
-    assert n / rate * 0.95 < virtual.calls["votes"] <= 1.15 * n / rate  # each lane votes once an attempt
+    rng, law = gs.Generator(1, backend="cuda"), gs.Rejection(f"{rate}", (0, 1), 1)
+    for size in (4096, n):
+        rng.sample(law, size)
+    assert n / rate * 0.95 < virtual.last_launch["votes"] <= 1.15 * n / rate  # each lane votes once an attempt
 
 
 def test_a_host_parameter_is_uploaded_on_the_stream_that_reads_it(virtual, cupy):

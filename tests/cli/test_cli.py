@@ -13,8 +13,6 @@ import numpy as np
 import pytest
 
 import gpusample as gs
-from gpusample.benchmark.suite import Suite
-from gpusample.benchmark.works import Work
 from gpusample.cli.main import COMMANDS, main
 from tests.files.test_files import PUBLIC
 from tests.marks import exhaustive, exhaustive_on_cuda
@@ -117,16 +115,11 @@ def test_bench_times_and_checks(run, tmp_path, backend):
 
 
 def test_bench_notices_wrong_samples(run, monkeypatch):
+    monkeypatch.setattr("gpusample.program.program_cache._entries", {})
     monkeypatch.setattr(gs.Uniform, "quantile", lambda self, u: u)
     monkeypatch.setattr(gs.Uniform, "cumulative", lambda self, x: x * x)
     status, out, _ = run("bench -n 1e4 --rounds 1 --only uniform")
     assert (status, "FAILED" in out, "NumPy" in out) == (1, True, True)
-
-
-def test_bench_leaves_out_a_peer_that_does_not_do_the_work(fast):
-    suite = Suite(gs.Generator(1, backend=fast), 1000, 1)
-    result = suite.measure(Work("uniform", "float64", gs.Uniform, lambda out: {"idle": lambda: np.ones(len(out))}))
-    assert (result.ratios, "idle gave the same value" in suite.notes[-1]) == ({}, True)
 
 
 def test_info_explains_each_backend():

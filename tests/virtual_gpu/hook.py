@@ -145,7 +145,6 @@ class _Cuda:
         if device != self.getDevice():
             raise ExecutorError(f"{name} was loaded on device {device} but launched on device {self.getDevice()}")
         votes = module.launch(name, (gx, gy, gz), (bx, by, bz), shared, arguments, device)
-        calls["votes"] += votes
         grids.append((name, gx))
         last_launch.update(name=name, grid=gx, stream=stream, votes=votes)
 

@@ -86,6 +86,17 @@ class Biased(Distribution):
     """A sample x of `proposal`, followed along the last axis by its weight, target.pdf(x) / proposal.pdf(x).
 
     Weighted averages are then those of `target`. A proposal that lacks some of the target's mass is refused.
+
+    Args:
+        target: The distribution that the weighted samples stand for.
+        proposal: The distribution that is sampled.
+
+    Raises:
+        ValueError: The proposal lacks some of the target's mass.
+
+    Example:
+        >>> rng.sample(gs.Biased(gs.Exponential(), gs.Exponential(2)), 5).shape
+        (5, 2)
     """
 
     target: Distribution

@@ -28,10 +28,24 @@ from gpusample.storage.pickling import Stored
 class Conditional(Stored):
     """One distribution in `tables` for each incident energy in `grid`. Call it with energies to get the one to sample.
 
-    Between two grid points a sample follows one of their tables, the nearer more often; with
-    interpolation="histogram", always the lower. Beyond the grid the end table holds. With `unit_base`, the
-    sample is stretched from its table's range to the interpolated range, except for point masses. A table that is
-    a single point, as at a reaction's threshold, takes its shape from its neighbour.
+    Between two grid points a sample follows one of their tables, the nearer more often; with interpolation="histogram",
+    always the lower. Beyond the grid the end table holds. With `unit_base`, the sample is stretched from its table's
+    range to the interpolated range, except for point masses. A table that is a single point, as at a reaction's
+    threshold, takes its shape from its neighbour.
+
+    Args:
+        grid: The incident energies, in increasing order and in any one unit.
+        tables: A distribution for each of them.
+        unit_base: Whether a sample is stretched to the interpolated range.
+        interpolation: "linear" or "histogram".
+
+    Raises:
+        ValueError: The grid is out of order, or has another length than `tables`.
+
+    Example:
+        >>> outgoing = gs.Conditional([1, 3], [gs.Uniform(0, 1), gs.Uniform(0, 3)])
+        >>> outgoing(2.0).support
+        (0.0, 2.0)
     """
 
     unit: str | None = None  # that was dropped from the grid

@@ -26,9 +26,19 @@ def _rejects(law: Distribution, random: Draws) -> bool:
 
 
 class Joint(Distribution):
-    """A vector of one independent sample from each of `laws`. A vector law among them gives all its coordinates.
+    """A vector of one independent sample from each of `laws`. A vector among them gives all its coordinates.
 
     The density is the product of theirs. The samples are integers only if all of theirs are.
+
+    Args:
+        laws: The distributions, in the order of their coordinates.
+
+    Raises:
+        TypeError: An item is not a distribution.
+
+    Example:
+        >>> rng.sample(gs.Joint([gs.Isotropic(), gs.Maxwell(1.3)]), 5).shape
+        (5, 4)
     """
 
     laws: tuple[Distribution, ...]

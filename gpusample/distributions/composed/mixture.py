@@ -31,8 +31,19 @@ _TERMS_AT_ONCE = 1 << 20
 class Mixture(Distribution):
     """One of `components`, chosen with probability proportional to `weights`.
 
-    Without weights, each component's `integral` is used, so the mixture's density is the sum of theirs as
-    they were given. The time per sample grows with the number of kinds of component, not with their number.
+    Without weights, each component's `integral` is used, so the mixture's density is the sum of theirs as they were
+    given. The time per sample grows with the number of kinds of component, not with their number.
+
+    Args:
+        components: The distributions, which all give samples of one shape and unit.
+        weights: Their weights, which need not add up to 1.
+
+    Raises:
+        ValueError: The weights are negative, all zero or of another number, or the components' shapes differ.
+
+    Example:
+        >>> print(gs.Mixture([gs.Normal(0), gs.Normal(4)], weights=[1, 3]).mean())
+        3.0
     """
 
     components: tuple[Distribution, ...]

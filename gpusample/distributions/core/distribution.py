@@ -25,6 +25,11 @@ class Distribution(Hooks):
     """A distribution to sample from. It is immutable and picklable.
 
     To write your own, see `gpusample.authoring`.
+
+    Example:
+        >>> shifted = 10 - 2 * gs.Exponential().truncate(0, 5)
+        >>> shifted.support
+        (0.0, 10.0)
     """
 
     __array_ufunc__ = None  # so that `array * law` is left to the law
@@ -33,17 +38,46 @@ class Distribution(Hooks):
         """The normalised density at `x`, on the host or the device; at a point mass, its probability.
 
         On a surface, such as the sphere of directions, the density is per unit of that surface.
+
+        Args:
+            x: A number or an array, in the unit of the samples. For a vector, the last axis holds the coordinates.
+
+        Returns:
+            The density, per unit of x, on the side where `x` is.
+
+        Raises:
+            UnsupportedError: This distribution has no density.
         """
         return apply_function(mass.pdf, self, x)
 
     def cdf(self, x: Any) -> Any:
-        """The probability of a sample at or below `x`."""
+        """The probability of a sample at or below `x`.
+
+        Args:
+            x: A number or an array, in the unit of the samples.
+
+        Returns:
+            The probabilities, on the side where `x` is.
+
+        Raises:
+            UnsupportedError: The samples are vectors, or the distribution has no CDF.
+        """
         if self.event_shape:
             raise lacks(self, "cdf")
         return apply_function(mass.cdf, self, x)
 
     def ppf(self, u: Any) -> Any:
-        """The quantile at `u` in [0, 1]: maps your own uniforms, such as Sobol points, to samples."""
+        """The quantile at `u` in [0, 1]: maps your own uniforms, such as Sobol points, to samples.
+
+        Args:
+            u: A probability, or an array of them.
+
+        Returns:
+            The least values at which the CDF reaches `u`.
+
+        Raises:
+            ValueError: A probability is outside [0, 1].
+        """
         if not isinstance(u, Expr) and not on_device(u := numbers("u", refuse_unit("u", u))):
             require((u >= 0) & (u <= 1), "u", u, "from 0 to 1")
         if self.event_shape:
@@ -71,6 +105,15 @@ class Distribution(Hooks):
         """This distribution given that low <= x <= high. Its `integral` is the mass that is kept.
 
         The bounds, like the parameters, may be arrays with a value for each sample.
+
+        Args:
+            low, high: The bounds, in the unit of the samples. None means no bound.
+
+        Returns:
+            A new `Distribution`.
+
+        Raises:
+            ValueError: The range holds no mass.
         """
         if self.event_shape:
             raise lacks(self, "truncation")
@@ -95,7 +138,13 @@ class Distribution(Hooks):
     def affine(self, scale: Any = 1, shift: Any = 0) -> "Distribution":
         """The distribution of scale * x + shift, also written with `*`, `/`, `+` and `-`.
 
-        For a vector law, arrays broadcast against the samples, whose last axis holds the coordinates.
+        For a vector distribution, arrays broadcast against the samples, whose last axis holds the coordinates.
+
+        Args:
+            scale, shift: Numbers, or arrays with a value for each sample.
+
+        Returns:
+            A new `Distribution`.
         """
         return find("shifted_and_scaled")(self, scale, shift)  # type: ignore[no-any-return]
 

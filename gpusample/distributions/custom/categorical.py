@@ -33,6 +33,18 @@ class Categorical(Distribution):
     """A column of `weights`, whose last axis holds each sample's own weights: a particle's partial cross-sections.
 
     It gives the column's number, or that entry of `values`. The time grows with the length of a row.
+
+    Args:
+        weights: The weights of the outcomes along the last axis, in any one unit. A row must not be all zeros. Each is
+            finite and not negative.
+        values: What to give for each outcome, in place of its number.
+
+    Raises:
+        ValueError: A parameter is out of its range.
+
+    Example:
+        >>> rng.sample(gs.Categorical([[1, 0], [0, 5]], values=[2, 102])).tolist()
+        [2, 102]
     """
 
     weights: Parameter = non_negative(length=0)

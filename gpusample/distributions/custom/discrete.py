@@ -28,6 +28,17 @@ class Discrete(Distribution):
 
     Integer values give int64 samples. With a row of values for each weight, it samples those points. With a row of
     weights for each sample, it makes a `Categorical`.
+
+    Args:
+        weights: The weights, in any one unit. They need not add up to 1.
+        values: The outcomes, in the unit of the samples.
+
+    Raises:
+        ValueError: A weight is negative or not finite, all are zero, or `values` has another length.
+
+    Example:
+        >>> print(gs.Discrete([1, 3], values=[0.662, 1.332]).pdf(1.332))
+        0.75
     """
 
     probabilities: Floats

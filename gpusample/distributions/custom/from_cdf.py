@@ -163,11 +163,26 @@ class FromCdf(MayJump):
 def from_cdf(
     cdf: FunctionLike, domain: Any, pdf: FunctionLike | None = None, *, parameters: Mapping[str, Any] | None = None
 ) -> Distribution:
-    """The law whose CDF is `cdf`, rescaled to run from 0 to 1 over `domain` = (low, high).
+    """The distribution whose CDF is `cdf`, rescaled to run from 0 to 1 over `domain` = (low, high).
 
-    Each sample is a root found to full precision. `pdf`, the slope of `cdf`, is derived if it is left out.
-    `parameters` gives values to names in the formulas, or to keywords of the functions. An array has one for each
-    sample.
+    Each sample is a root found to full precision. `pdf`, the slope of `cdf`, is derived if it is left out. `parameters`
+    gives values to names in the formulas, or to keywords of the functions. An array has one for each sample.
+
+    Args:
+        cdf: A formula in x, or a function, that never falls.
+        domain: The range, in the unit of the samples.
+        pdf: The slope of `cdf`, as a formula or a function.
+        parameters: A value for each further name.
+
+    Returns:
+        A `Distribution`.
+
+    Raises:
+        SamplingError: `cdf` falls, or is not finite.
+
+    Example:
+        >>> print(gs.from_cdf("x**2", (0, 2)).ppf(0.25))
+        1.0
     """
     if has_arrays(parameters):
         law = ParametricCdf(parameters or {})

@@ -166,18 +166,35 @@ def _in_box(pdf: FunctionLike, sides: Floats, points: Any, log: bool) -> Distrib
 
 
 def from_pdf(pdf: FunctionLike, domain: Any, points: Any = (), *, u_error: float = U_ERROR, log: bool = False) -> Any:
-    """The law with density proportional to `pdf`, a formula in x or a function, on `domain` = (low, high).
+    """The distribution with density proportional to `pdf`, a formula in x or a function, on `domain` = (low, high).
 
-    The ends may be infinite. Sampling does not call `pdf`, so it need not be traceable. The result's `u_error`
-    is the largest |cdf(ppf(u)) - u| that was measured, and is at most the one asked for.
+    The ends may be infinite. Sampling does not call `pdf`, so it need not be traceable. The result's `u_error` is the
+    largest error of `cdf(ppf(u))` that was measured, and is at most the one asked for.
 
-    The search for mass can miss a peak narrower than 1/8000 of a finite domain and 1/64 of its distance from
-    0 and from the ends. List such peaks in `points`.
+    The search for mass can miss a peak narrower than 1/8000 of a finite domain and 1/64 of its distance from 0 and from
+    the ends. List such peaks in `points`.
 
-    With a list of finite pairs as `domain`, `pdf` has several variables, and is sampled exactly, by rejection under
-    an envelope of cells. The result's `proved` says whether its bounds are certain, so that no peak can be missed.
+    With a list of finite pairs as `domain`, `pdf` has several variables, and is sampled exactly, by rejection under an
+    envelope of cells. The result's `proved` says whether its bounds are certain, so that no peak can be missed.
 
     With `log=True`, `pdf` gives the logarithm of the density.
+
+    Args:
+        pdf: The density, which need not be normalised.
+        domain: The range, or a list with one for each variable, in the unit of the samples.
+        points: Places of narrow peaks that the search might miss.
+        u_error: The error that is allowed in the CDF, at least 1e-13.
+        log: Whether `pdf` gives the logarithm.
+
+    Returns:
+        A `Distribution`, whose `integral` is the mass of `pdf`.
+
+    Raises:
+        SamplingError: `pdf` is negative, undefined or without mass, or the tolerance cannot be met.
+
+    Example:
+        >>> gs.from_pdf("x**2", (0, 3)).integral
+        9.0
     """
     sides, points = intervals("domain", domain), refuse_unit("points", points)
     if len(sides) > 1:

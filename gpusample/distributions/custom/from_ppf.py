@@ -132,10 +132,25 @@ class FromPpf(MayJump):
 
 
 def from_ppf(ppf: FunctionLike, *, parameters: Mapping[str, Any] | None = None, precise: bool = True) -> Distribution:
-    """The law of `ppf(u)` for a uniform u in (0, 1). `ppf` is a formula in u (or x), or a function.
+    """The distribution of `ppf(u)` for a uniform u in (0, 1). `ppf` is a formula in u (or x), or a function.
 
     `parameters` gives values to names in the formula, or to keywords of the function; an array has one for each sample.
     With `precise=False`, float32 samples of a formula are computed in float32, which most GPUs do far faster.
+
+    Args:
+        ppf: The quantile function, whose values are in the unit of the samples.
+        parameters: A value for each further name.
+        precise: Whether float32 samples are computed in float64.
+
+    Returns:
+        A `Distribution`.
+
+    Raises:
+        SamplingError: When sampled: a value is not finite.
+
+    Example:
+        >>> gs.from_ppf("T * sqrt(u)", parameters={"T": 2}).support
+        (0.0, 2.0)
     """
     if not has_arrays(parameters):
         return FromPpf(ppf, parameters) if precise else FromPpf(ppf, parameters).evolve(precise=False)

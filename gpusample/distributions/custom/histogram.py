@@ -21,6 +21,19 @@ class Histogram(Tabular):
 
     With a list of edges for each axis, it samples points from an image or a voxel map, which is indexed as
     `numpy.histogramdd` gives it. There may be up to 2**28 cells.
+
+    Args:
+        edges: The edges of the bins, in increasing order and in the unit of the samples; or a list of such, one for
+            each axis.
+        mass: What each bin holds in all.
+        density: What each bin holds per unit of x. Give either this or `mass`.
+
+    Raises:
+        ValueError: The edges are out of order, the shapes do not match, or a value is negative or not finite.
+
+    Example:
+        >>> print(gs.Histogram([0, 1, 11], mass=[3, 1]).cdf(1))
+        0.75
     """
 
     def __new__(cls, edges: Any = (), *, mass: Any = None, density: Any = None) -> Any:

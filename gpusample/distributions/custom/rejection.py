@@ -56,15 +56,31 @@ def _flat_proposal(domain: Any) -> Distribution:
 
 
 class Rejection(Distribution):
-    """The law with density proportional to `pdf`, a formula or a function, exactly.
+    """The distribution with density proportional to `pdf`, a formula or a function, exactly.
 
-    In a box: `domain` is (low, high) or a list of such pairs, and `bound` is at least the largest `pdf`.
-    From a `proposal`: `envelope` is a function proportional to the proposal's density and at least `pdf`;
-    or `bound` is a number with bound * proposal.pdf >= pdf. A bound that is left out is found. Every attempt
-    checks it, and one that fails raises `SamplingError`.
+    In a box: `domain` is (low, high) or a list of such pairs, and `bound` is at least the largest `pdf`. From a
+    `proposal`: `envelope` is a function proportional to the proposal's density and at least `pdf`; or `bound` is a
+    number with bound * proposal.pdf >= pdf. A bound that is left out is found. Every attempt checks it, and one that
+    fails raises `SamplingError`.
 
     `parameters` gives values to names in the formulas, or to keywords of the functions. They and `bound` may then be
     arrays, with a value for each sample. With `precise=False`, float32 samples of a formula are computed in float32.
+
+    Args:
+        pdf: The density, which need not be normalised.
+        domain: The range of each variable, in the unit of the samples.
+        bound: The greatest value of `pdf`, or of its ratio to the proposal's density.
+        proposal: The distribution of the candidates.
+        envelope: A formula or a function, in place of `bound`.
+        parameters: A value for each further name in the formulas.
+        precise: Whether float32 samples are computed in float64.
+
+    Raises:
+        SamplingError: When sampled: `pdf` is negative, not finite or above its bound, or almost nothing is accepted.
+
+    Example:
+        >>> print(round(gs.Rejection("1 - x*x", (-1, 1), bound=1).acceptance_rate, 4))
+        0.6667
     """
 
     precise = True

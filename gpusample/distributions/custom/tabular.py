@@ -55,8 +55,20 @@ def ascending(name: str, values: Any, strictly: bool) -> Floats:
 class Tabular(Piecewise):
     """A density given at the points `x`, which need not be normalised. A repeated x marks a jump.
 
-    `interpolation` is "histogram", "linear-linear", "linear-log" (linear in log x), "log-linear" or "log-log",
-    or ENDF's number for it, 1 to 5; or a list with one for each segment.
+    `interpolation` is "histogram", "linear-linear", "linear-log" (linear in log x), "log-linear" or "log-log", or
+    ENDF's number for it, 1 to 5; or a list with one for each segment.
+
+    Args:
+        x: The points, in increasing order and in the unit of the samples.
+        density: The density at each, per unit of x.
+        interpolation: How the density runs between two points.
+
+    Raises:
+        ValueError: The points are out of order, or a density is negative or does not suit a logarithmic rule.
+
+    Example:
+        >>> gs.Tabular([0, 1, 4], [0, 2, 0]).integral
+        4.0
     """
 
     ends: tuple[float, float]

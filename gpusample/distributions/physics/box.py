@@ -28,7 +28,19 @@ from gpusample.distributions.standard.uniform import uniform_between
 
 @law
 class Box(Distribution):
-    """A point uniform between the corners `low` and `high`, in as many dimensions as they have."""
+    """A point uniform between the corners `low` and `high`, in as many dimensions as they have.
+
+    Args:
+        low: One corner, in any unit of length.
+        high: The opposite corner, which is nowhere below `low`.
+
+    Raises:
+        ValueError: A parameter is out of its range.
+
+    Example:
+        >>> print(gs.Box([0, 0], [1, 4]).pdf([0.5, 1]))
+        0.25
+    """
 
     low: Parameter = finite(length=0)
     high: Parameter = finite(length=0)

@@ -36,7 +36,19 @@ class ConeCosine(AboutAxis):
 
 
 class Cone(Rotated):
-    """A unit vector, uniform over those within `angle` radians of `direction`. Its density is per steradian."""
+    """A unit vector, uniform over the directions within `angle` of `direction`. Its density is per steradian.
+
+    Args:
+        direction: The axis, as (x, y, z). It need not have unit length.
+        angle: The half angle, in radians, from 0 to pi.
+
+    Raises:
+        ValueError: A parameter is out of its range.
+
+    Example:
+        >>> rng.sample(gs.Cone([0, 0, 1], 0.1), 5).shape
+        (5, 3)
+    """
 
     def __init__(self, direction: Any, angle: Any) -> None:
         super().__init__(direction, ConeCosine(angle))

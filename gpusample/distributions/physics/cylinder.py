@@ -9,7 +9,21 @@ from gpusample.distributions.physics.round import Round
 
 @law
 class Cylinder(Round):
-    """A point (x, y, z) uniform in a cylinder along z whose middle is `center`, or in a tube outside `inner`."""
+    """A point (x, y, z) uniform in a cylinder along z whose middle is `center`, or in a tube outside `inner`.
+
+    Args:
+        radius: The outer radius, in any unit of length. It is positive and finite.
+        height: The full length along z. It is finite and not negative.
+        center: The middle, as (x, y, z).
+        inner: The inner radius, at most `radius`. It is finite and not negative.
+
+    Raises:
+        ValueError: A parameter is out of its range.
+
+    Example:
+        >>> rng.sample(gs.Cylinder(radius=2, height=10), 5).shape
+        (5, 3)
+    """
 
     radius: Parameter = positive(1.0)
     height: Parameter = non_negative(1.0)

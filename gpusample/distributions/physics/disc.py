@@ -9,7 +9,20 @@ from gpusample.distributions.physics.round import Round
 
 @law
 class Disc(Round):
-    """A point (x, y) uniform in a disc, or in the ring from `inner` to `radius`."""
+    """A point (x, y) uniform in a disc, or in the ring from `inner` to `radius`.
+
+    Args:
+        radius: The outer radius, in any unit of length. It is positive and finite.
+        center: The middle, as (x, y).
+        inner: The inner radius, at most `radius`. It is finite and not negative.
+
+    Raises:
+        ValueError: A parameter is out of its range.
+
+    Example:
+        >>> rng.sample(gs.Disc(2, inner=1), 5).shape
+        (5, 2)
+    """
 
     radius: Parameter = positive(1.0)
     center: Parameter = finite((0.0, 0.0), length=2)

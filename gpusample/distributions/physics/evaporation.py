@@ -30,7 +30,19 @@ def _two_stage_share(y: Value) -> Value:
 
 @law
 class Evaporation(Distribution):
-    """p(E) ~ E exp(-E / theta) on [0, high]. Both are energies; `high` is the incident one less the restriction."""
+    """p(E) ~ E exp(-E / theta) on [0, high]. Both are energies; `high` is the incident one less the restriction.
+
+    Args:
+        theta: The nuclear temperature, in the unit of the energies. It is positive and finite.
+        high: The greatest energy, in the same unit. It is positive.
+
+    Raises:
+        ValueError: A parameter is out of its range.
+
+    Example:
+        >>> gs.Evaporation(1.5, high=9).support
+        (0.0, 9.0)
+    """
 
     theta: Parameter = positive()
     high: Parameter = parameter(lambda x: x > 0, "positive", math.inf)

@@ -10,8 +10,20 @@ from gpusample.distributions.standard.normal import Gaussian
 class FusionLine(Gaussian):
     """The Gaussian line of fusion neutrons: mean `energy`, variance 2 energy temperature / mass_ratio.
 
-    `temperature` is the ions' kT, an energy. `mass_ratio` is the reactants' mass over the neutron's. For D-T
-    these are 14.08 MeV and 5; for D-D, 2.45 MeV and 4.
+    `temperature` is the ions' kT, an energy. `mass_ratio` is the reactants' mass over the neutron's. For D-T these are
+    14.08 MeV and 5; for D-D, 2.45 MeV and 4.
+
+    Args:
+        energy: The mean energy, in any unit. It is positive and finite.
+        temperature: The ions' kT, in the same unit. It is positive and finite.
+        mass_ratio: The mass of the reactants over that of the neutron. It is positive and finite.
+
+    Raises:
+        ValueError: A parameter is out of its range.
+
+    Example:
+        >>> print(gs.FusionLine(14.08, 0.02).mean())
+        14.08
     """
 
     energy: Parameter = positive()

@@ -6,7 +6,18 @@ from gpusample.distributions.physics.vectors import COSINES
 
 @law
 class HenyeyGreenstein(Distribution):
-    """p(mu) = (1 - g^2) / (2 (1 + g^2 - 2 g mu)^(3/2)), whose mean cosine is `g`."""
+    """p(mu) = (1 - g^2) / (2 (1 + g^2 - 2 g mu)^(3/2)), whose mean cosine is `g`.
+
+    Args:
+        g: The mean cosine. It is strictly between -1 and 1.
+
+    Raises:
+        ValueError: A parameter is out of its range.
+
+    Example:
+        >>> print(gs.HenyeyGreenstein(0.75).mean())
+        0.75
+    """
 
     g: Parameter = parameter(lambda g: abs(g) < 1, "strictly between -1 and 1", pure=True)
 

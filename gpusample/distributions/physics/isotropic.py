@@ -18,7 +18,12 @@ def draw_direction(random: Draws) -> list[Value]:
 
 @law
 class Isotropic(Distribution):
-    """A unit vector (x, y, z), uniform over all directions. Its density is per steradian."""
+    """A unit vector (x, y, z), uniform over all directions. Its density is per steradian.
+
+    Example:
+        >>> rng.sample(gs.Isotropic(), 5).shape
+        (5, 3)
+    """
 
     event_shape = (3,)
 

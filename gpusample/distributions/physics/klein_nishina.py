@@ -25,6 +25,16 @@ class KleinNishina(Distribution):
     """The cosine of Compton scattering off a free electron, for k = E / (m_e c^2), with m_e c^2 = 510.999 keV.
 
     The photon leaves with energy E / (1 + k (1 - cosine)).
+
+    Args:
+        k: The photon's energy over the electron's rest energy, a pure number. It is finite and not negative.
+
+    Raises:
+        ValueError: A parameter is out of its range.
+
+    Example:
+        >>> print(f"{gs.KleinNishina(662 / 510.999).mean():.4g}")
+        0.3187
     """
 
     k: Parameter = non_negative(pure=True)

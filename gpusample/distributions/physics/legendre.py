@@ -31,6 +31,16 @@ class Legendre(FromPdf):
     """p(mu) ~ sum of (2 l + 1) / 2 a_l P_l(mu) on [-1, 1], as in ENDF. `coefficients` starts with a_0, usually 1.
 
     The mean cosine is a_1 / a_0. A series that goes below zero is refused.
+
+    Args:
+        coefficients: The list a_0, a_1, and so on.
+
+    Raises:
+        ValueError: The series is negative somewhere.
+
+    Example:
+        >>> print(f"{gs.Legendre([1, 0.3]).mean():.4g}")
+        0.3
     """
 
     coefficients: Floats

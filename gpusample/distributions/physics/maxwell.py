@@ -29,7 +29,18 @@ def draw_maxwellian(random: Draws) -> Value:
 
 @law
 class Maxwell(Distribution):
-    """p(E) ~ sqrt(E) exp(-E / theta), E > 0, where the temperature `theta` is an energy."""
+    """p(E) ~ sqrt(E) exp(-E / theta), E > 0, where the temperature `theta` is an energy.
+
+    Args:
+        theta: The temperature kT, in the unit of the energies. It is positive and finite.
+
+    Raises:
+        ValueError: A parameter is out of its range.
+
+    Example:
+        >>> print(gs.Maxwell(2).mean())
+        3.0
+    """
 
     theta: Parameter = positive()
 

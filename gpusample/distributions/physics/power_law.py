@@ -47,7 +47,20 @@ def _log_ratio(a: Value, b: Value) -> Value:
 
 @law
 class PowerLaw(Distribution):
-    """p(x) ~ x^exponent on [low, high], in the unit of the ends. An exponent of -1 is the slowing-down spectrum."""
+    """p(x) ~ x^exponent on [low, high], in the unit of the ends. An exponent of -1 is the slowing-down spectrum.
+
+    Args:
+        exponent: The exponent of the density.
+        low: The lower end, in the unit of the samples. It is finite and not negative.
+        high: The upper end, in the same unit. It is positive.
+
+    Raises:
+        ValueError: A parameter is out of its range.
+
+    Example:
+        >>> print(f"{gs.PowerLaw(-1, 1, 100).ppf(0.5):.4g}")
+        10
+    """
 
     exponent: Parameter = finite(pure=True)
     low: Parameter = non_negative()

@@ -116,9 +116,21 @@ class AboutAxis(Distribution):
 
 @law
 class Rotated(Distribution):
-    """`direction` after scattering: deflected by `cosine`, a law or given values, at a uniform azimuth.
+    """`direction` after scattering: deflected by `cosine`, a distribution or given values, at a uniform azimuth.
 
     Directions are normalised first, so rounding does not build up over a history. The density is per steradian.
+
+    Args:
+        direction: The direction before scattering, as (x, y, z), or a row of those for each sample. Each is finite, and
+            not far from a unit vector.
+        cosine: The cosine of the deflection: a distribution on [-1, 1], a number or an array.
+
+    Raises:
+        ValueError: A parameter is out of its range.
+
+    Example:
+        >>> print(rng.sample(gs.Rotated([0, 0, 1], 0.5))[2])
+        0.5
     """
 
     direction: Parameter = parameter(lambda x: abs(x) < 1e15, "finite, and not far from a unit vector", length=3)
@@ -196,6 +208,21 @@ def rotate(direction: Any, cosine: Any, azimuth: Any) -> Array:
     """Directions deflected by given cosines and azimuths (radians), on the host or the device.
 
     To draw the azimuth, and the cosine too, with the same bits on `cpu` and `cuda`, sample `Rotated`.
+
+    Args:
+        direction: A vector (x, y, z), or rows of them.
+        cosine: The cosine of each deflection.
+        azimuth: The angle about the old direction, in radians.
+
+    Returns:
+        Unit vectors, on the side where the arguments are.
+
+    Raises:
+        ValueError: A direction is zero, or a cosine is outside [-1, 1].
+
+    Example:
+        >>> print(gs.rotate([0, 0, 1], 0.5, 1.0)[2])
+        0.5
     """
     turned, angle = Rotated(direction, numbers("cosine", cosine)), numbers("azimuth", refuse_unit("azimuth", azimuth))
     real = F32 if numbers("direction", direction).dtype == np.float32 else F64

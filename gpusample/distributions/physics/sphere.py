@@ -10,7 +10,20 @@ from gpusample.distributions.physics.round import Round
 
 @law
 class Sphere(Round):
-    """A point (x, y, z) uniform in a ball, or in the shell from `inner` to `radius`: its surface if they are equal."""
+    """A point (x, y, z) uniform in a ball, or in the shell from `inner` to `radius`: its surface if they are equal.
+
+    Args:
+        radius: The outer radius, in any unit of length. It is positive and finite.
+        center: The middle, as (x, y, z).
+        inner: The inner radius, at most `radius`. It is finite and not negative.
+
+    Raises:
+        ValueError: A parameter is out of its range.
+
+    Example:
+        >>> rng.sample(gs.Sphere(2), 5).shape
+        (5, 3)
+    """
 
     radius: Parameter = positive(1.0)
     center: Parameter = finite((0.0, 0.0, 0.0), length=3)

@@ -44,7 +44,19 @@ class FisherCosine(AboutAxis):
 
 
 class VonMisesFisher(Rotated):
-    """A unit vector with density proportional to exp(kappa cos(angle)) per steradian, about `direction`."""
+    """A unit vector with density proportional to exp(kappa cos(angle)) per steradian, about `direction`.
+
+    Args:
+        direction: The mean direction, as (x, y, z). It need not have unit length.
+        kappa: The concentration, which is not negative. With 0, all directions are equally likely.
+
+    Raises:
+        ValueError: A parameter is out of its range.
+
+    Example:
+        >>> rng.sample(gs.VonMisesFisher([0, 0, 1], 20), 5).shape
+        (5, 3)
+    """
 
     def __init__(self, direction: Any, kappa: Any) -> None:
         super().__init__(direction, FisherCosine(kappa))

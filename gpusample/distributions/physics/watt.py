@@ -32,6 +32,17 @@ class Watt(Distribution):
     """The fission spectrum p(E) ~ exp(-E / a) sinh(sqrt(b E)), with `a` an energy and `b` its inverse.
 
     For thermal fission of U-235, a = 0.988 MeV and b = 2.249 / MeV.
+
+    Args:
+        a: An energy, in the unit of the samples. It is positive and finite.
+        b: The inverse of an energy in that unit. It is positive and finite.
+
+    Raises:
+        ValueError: A parameter is out of its range.
+
+    Example:
+        >>> print(f"{gs.Watt(0.988, 2.249).mean():.4g}")
+        2.031
     """
 
     a: Parameter = positive()

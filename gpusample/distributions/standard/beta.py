@@ -34,7 +34,19 @@ def log_beta(a: Value, b: Value) -> Value:
 
 @law
 class Beta(Distribution):
-    """p(x) ~ x^(a - 1) (1 - x)^(b - 1) on [0, 1]: one gamma variate's share of two."""
+    """p(x) ~ x^(a - 1) (1 - x)^(b - 1) on [0, 1]: one gamma variate's share of two.
+
+    Args:
+        a: The exponent of x, plus 1. It is positive and finite.
+        b: The exponent of 1 - x, plus 1. It is positive and finite.
+
+    Raises:
+        ValueError: A parameter is out of its range.
+
+    Example:
+        >>> print(gs.Beta(2, 6).mean())
+        0.25
+    """
 
     a: Parameter = positive(pure=True)
     b: Parameter = positive(pure=True)

@@ -39,7 +39,19 @@ def _binomial_log_weight(n: Value, p: Value, deviation: Value, k: Value) -> Valu
 
 @law
 class Binomial(Counting):
-    """The number of successes in `n` trials of probability `p`."""
+    """The number of successes in `n` trials of probability `p`.
+
+    Args:
+        n: The number of trials. It is from 0 to 9223372036854775807.
+        p: The probability of success in one. It is from 0 to 1.
+
+    Raises:
+        ValueError: A parameter is out of its range.
+
+    Example:
+        >>> print(gs.Binomial(10, 0.25).mean())
+        2.5
+    """
 
     n: Parameter = count_up_to(2**63 - 1)
     p: Parameter = between(0, 1, pure=True)

@@ -9,7 +9,19 @@ from gpusample.distributions.standard.location_scale import LocationScale
 
 
 class Cauchy(LocationScale):
-    """p(x) ~ 1 / (1 + z^2) with z = (x - loc) / scale: the tangent of a uniform angle."""
+    """p(x) ~ 1 / (1 + z^2) with z = (x - loc) / scale: the tangent of a uniform angle.
+
+    Args:
+        loc: The median, in the unit of the samples.
+        scale: The half width at half maximum, in the same unit.
+
+    Raises:
+        ValueError: A parameter is out of its range.
+
+    Example:
+        >>> print(gs.Cauchy(3, 2).cdf(5))
+        0.75
+    """
 
     def draw(self, random: Draws) -> Value:
         cos, sin = random.circle()

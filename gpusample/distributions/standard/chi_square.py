@@ -6,7 +6,18 @@ from gpusample.distributions.standard.gamma import Gamma
 
 @law
 class ChiSquare(Distribution):
-    """The sum of `df` squared standard normals: a gamma law with shape df / 2 and scale 2."""
+    """The sum of `df` squared standard normals: a gamma distribution with shape df / 2 and scale 2.
+
+    Args:
+        df: The degrees of freedom. It is positive and finite.
+
+    Raises:
+        ValueError: A parameter is out of its range.
+
+    Example:
+        >>> print(gs.ChiSquare(3).mean())
+        3.0
+    """
 
     df: Parameter = positive(pure=True)
     wide_range = True

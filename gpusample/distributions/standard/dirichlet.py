@@ -36,7 +36,18 @@ _JOINT_ATTEMPT = 8  # this many gamma variates are accepted or refused together;
 
 @law
 class Dirichlet(Distribution):
-    """Shares that add up to 1, with p(x) ~ the product of x_i^(alpha_i - 1)."""
+    """Shares that add up to 1, with p(x) ~ the product of x_i^(alpha_i - 1).
+
+    Args:
+        alpha: The concentration of each share. At least one is positive. Each is finite and not negative.
+
+    Raises:
+        ValueError: A parameter is out of its range.
+
+    Example:
+        >>> gs.Dirichlet([1, 3]).mean().tolist()
+        [0.25, 0.75]
+    """
 
     alpha: Parameter = non_negative(length=0, pure=True)
     wide_range = True

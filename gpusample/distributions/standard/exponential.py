@@ -29,6 +29,16 @@ class Exponential(Distribution):
     """p(x) ~ exp(-x / scale), x > 0. With `scale` the mean free path, a flight length in the same unit.
 
     An infinite `scale`, as in a void, gives infinity.
+
+    Args:
+        scale: The mean, in the unit of the samples. It is zero or more.
+
+    Raises:
+        ValueError: A parameter is out of its range.
+
+    Example:
+        >>> print(gs.Exponential(2).pdf(0))
+        0.5
     """
 
     scale: Parameter = parameter(lambda x: x >= 0, "zero or more", 1.0)

@@ -36,7 +36,19 @@ from gpusample.distributions.standard.saddle_point import (
 
 @law
 class FisherF(Distribution):
-    """The ratio of two chi-square variates, each over its degrees of freedom."""
+    """The ratio of two chi-square variates, each over its degrees of freedom.
+
+    Args:
+        dfnum: The numerator's degrees of freedom. It is positive and finite.
+        dfden: The denominator's degrees of freedom. It is positive and finite.
+
+    Raises:
+        ValueError: A parameter is out of its range.
+
+    Example:
+        >>> print(gs.FisherF(5, 10).mean())
+        1.25
+    """
 
     dfnum: Parameter = positive(pure=True)
     dfden: Parameter = positive(pure=True)

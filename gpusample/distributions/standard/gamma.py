@@ -93,7 +93,19 @@ def draw_gamma(random: Draws, shape: Value) -> GammaDraw:
 
 @law
 class Gamma(Distribution):
-    """p(x) ~ x^(shape - 1) exp(-x / scale), x > 0, by Marsaglia and Tsang's rejection."""
+    """p(x) ~ x^(shape - 1) exp(-x / scale), x > 0, by Marsaglia and Tsang's rejection.
+
+    Args:
+        shape: The shape. With 0, every sample is 0. It is finite and not negative.
+        scale: The scale, in the unit of the samples. It is finite and not negative.
+
+    Raises:
+        ValueError: A parameter is out of its range.
+
+    Example:
+        >>> print(gs.Gamma(2.5, 2).mean())
+        5.0
+    """
 
     shape: Parameter = non_negative(pure=True)
     scale: Parameter = non_negative(1.0)

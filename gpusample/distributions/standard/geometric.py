@@ -23,7 +23,18 @@ from gpusample.distributions.standard.counting import Counting, geometric_count
 
 @law
 class Geometric(Counting):
-    """The number of trials up to and including the first success, each with probability `p`."""
+    """The number of trials up to and including the first success, each with probability `p`.
+
+    Args:
+        p: The probability of success in one trial. It is from 1e-17 to 1.
+
+    Raises:
+        ValueError: A parameter is out of its range.
+
+    Example:
+        >>> print(gs.Geometric(0.25).mean())
+        4.0
+    """
 
     p: Parameter = between(1e-17, 1, pure=True)
 

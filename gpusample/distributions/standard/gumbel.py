@@ -7,7 +7,19 @@ from gpusample.distributions.standard.location_scale import LocationScale
 
 
 class Gumbel(LocationScale):
-    """The law of maxima, with CDF exp(-exp(-(x - loc) / scale))."""
+    """The distribution of maxima, with CDF exp(-exp(-(x - loc) / scale)).
+
+    Args:
+        loc: The mode, in the unit of the samples.
+        scale: The scale, in the same unit.
+
+    Raises:
+        ValueError: A parameter is out of its range.
+
+    Example:
+        >>> print(f"{gs.Gumbel().cdf(0):.4g}")
+        0.3679
+    """
 
     def draw(self, random: Draws) -> Value:
         return self.loc - self.scale * log_positive(random.fine_exponential())

@@ -45,7 +45,20 @@ def _table_log_weight(good: Value, drawn: Value, total: Value, k: Value, deviati
 
 @law
 class Hypergeometric(Counting):
-    """The number of good items among `nsample` drawn without replacement, by Stadlober's ratio of uniforms."""
+    """The number of good items among `nsample` drawn without replacement, by Stadlober's ratio of uniforms.
+
+    Args:
+        ngood: The number of good items. It is from 0 to 1000000000000000.
+        nbad: The number of other items. It is from 0 to 1000000000000000.
+        nsample: How many are drawn, at most all of them. It is from 0 to 2000000000000000.
+
+    Raises:
+        ValueError: A parameter is out of its range.
+
+    Example:
+        >>> print(gs.Hypergeometric(30, 50, 20).mean())
+        7.5
+    """
 
     ngood: Parameter = count_up_to(10**15)
     nbad: Parameter = count_up_to(10**15)

@@ -36,7 +36,20 @@ def _high_product(a: Expr, b: Expr) -> Expr:
 
 @law
 class Integers(Counting):
-    """Equally likely integers from `low` to `high`, which is left out unless `endpoint`. By Lemire's rejection."""
+    """Equally likely integers from `low` to `high`, which is left out unless `endpoint`. By Lemire's rejection.
+
+    Args:
+        low: The least value.
+        high: One above the greatest value; or with `endpoint`, the greatest.
+        endpoint: Whether `high` itself can be drawn.
+
+    Raises:
+        ValueError: A parameter is out of its range.
+
+    Example:
+        >>> print(gs.Integers(1, 6, endpoint=True).mean())
+        3.5
+    """
 
     low: Parameter = parameter(lambda n: n == n, "an integer", whole=True)
     high: Parameter = parameter(lambda n: n == n, "an integer", whole=True)

@@ -5,7 +5,19 @@ from gpusample.distributions.standard.location_scale import LocationScale
 
 
 class Laplace(LocationScale):
-    """p(x) ~ exp(-|x - loc| / scale)."""
+    """p(x) ~ exp(-abs(x - loc) / scale).
+
+    Args:
+        loc: The median, in the unit of the samples.
+        scale: The mean distance from it, in the same unit.
+
+    Raises:
+        ValueError: A parameter is out of its range.
+
+    Example:
+        >>> print(gs.Laplace(1, 2).pdf(1))
+        0.25
+    """
 
     def draw(self, random: Draws) -> Value:
         upper, u = random.signed_uniform()

@@ -24,7 +24,19 @@ from gpusample.distributions.standard.normal import LOG_ROOT_TWO_PI, Normal
 
 @law
 class LogNormal(Distribution):
-    """exp(x), where x is normal with mean `mu` and standard deviation `sigma`."""
+    """exp(x), where x is normal with mean `mu` and standard deviation `sigma`.
+
+    Args:
+        mu: The mean of the logarithm.
+        sigma: The standard deviation of the logarithm. It is finite and not negative.
+
+    Raises:
+        ValueError: A parameter is out of its range.
+
+    Example:
+        >>> print(gs.LogNormal(0, 2).ppf(0.5))
+        1.0
+    """
 
     mu: Parameter = finite(0.0, pure=True)
     sigma: Parameter = non_negative(1.0, pure=True)

@@ -22,7 +22,18 @@ from gpusample.distributions.standard.counting import Counting, geometric_count
 
 @law
 class LogSeries(Counting):
-    """P(k) ~ p^k / k for k >= 1, by Kemp's mixture of geometric laws."""
+    """P(k) ~ p^k / k for k >= 1, by Kemp's mixture of geometric distributions.
+
+    Args:
+        p: The ratio of the series. It is at least 0 and below 1.
+
+    Raises:
+        ValueError: A parameter is out of its range.
+
+    Example:
+        >>> print(f"{gs.LogSeries(0.5).pdf(1):.4g}")
+        0.7213
+    """
 
     p: Parameter = parameter(lambda p: (p >= 0) & (p < 1), "at least 0 and below 1", pure=True)
 

@@ -5,7 +5,19 @@ from gpusample.distributions.standard.location_scale import LocationScale
 
 
 class Logistic(LocationScale):
-    """The law with CDF 1 / (1 + exp(-(x - loc) / scale))."""
+    """The distribution with CDF 1 / (1 + exp(-(x - loc) / scale)).
+
+    Args:
+        loc: The median, in the unit of the samples.
+        scale: The scale, in the same unit.
+
+    Raises:
+        ValueError: A parameter is out of its range.
+
+    Example:
+        >>> print(gs.Logistic().pdf(0))
+        0.25
+    """
 
     def draw(self, random: Draws) -> Value:
         upper, u = random.signed_uniform()

@@ -8,7 +8,18 @@ from gpusample.distributions.standard.hazard import Hazard
 
 @law
 class Lomax(Hazard):
-    """p(x) = a / (1 + x)^(a + 1), x > 0, which NumPy calls `pareto`. Add 1 for the classical Pareto law."""
+    """p(x) = a / (1 + x)^(a + 1), x > 0, which NumPy calls `pareto`. Add 1 for the classical Pareto distribution.
+
+    Args:
+        a: The exponent of the tail. It is positive and finite.
+
+    Raises:
+        ValueError: A parameter is out of its range.
+
+    Example:
+        >>> print(gs.Lomax(3).mean())
+        0.5
+    """
 
     a: Parameter = positive(pure=True)
     wide_range = True

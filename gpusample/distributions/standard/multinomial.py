@@ -29,7 +29,19 @@ from gpusample.distributions.standard.sharing import Sharing, require_few_coordi
 
 @law
 class Multinomial(Sharing):
-    """How many of `n` trials have each outcome. The last of `pvals` is taken to be what the others leave."""
+    """How many of `n` trials have each outcome. The last of `pvals` is taken to be what the others leave.
+
+    Args:
+        n: The number of trials. It is from 0 to 9223372036854775807.
+        pvals: The probability of each outcome. Each is from 0 to 1.
+
+    Raises:
+        ValueError: A parameter is out of its range.
+
+    Example:
+        >>> gs.Multinomial(8, [0.25, 0.75]).mean().tolist()
+        [2.0, 6.0]
+    """
 
     n: Parameter = count_up_to(2**63 - 1)
     pvals: Parameter = between(0, 1, length=0, pure=True)

@@ -30,7 +30,19 @@ _MOST = 10**15
 
 @law
 class MultivariateHypergeometric(Sharing):
-    """How many items of each color are among `nsample` drawn without replacement, from so many `colors` of each."""
+    """How many items of each color are among `nsample` drawn without replacement, from so many `colors` of each.
+
+    Args:
+        colors: The number of items of each color. Each is from 0 to 1000000000000000.
+        nsample: How many are drawn, at most all of them. It is from 0 to 1000000000000000.
+
+    Raises:
+        ValueError: A parameter is out of its range.
+
+    Example:
+        >>> gs.MultivariateHypergeometric([10, 30], 8).mean().tolist()
+        [2.0, 6.0]
+    """
 
     colors: Parameter = parameter(lambda n: (n >= 0) & (n <= _MOST), f"from 0 to {_MOST}", whole=True, length=0)
     nsample: Parameter = count_up_to(_MOST)

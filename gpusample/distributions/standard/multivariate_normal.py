@@ -36,7 +36,21 @@ def _cholesky(cov: Floats, tolerance: float, one_scale: bool = False) -> tuple[F
 
 
 class MultivariateNormal(Distribution):
-    """The normal law with vector `mean` and covariance matrix `cov`, which may be singular."""
+    """The normal distribution with vector `mean` and covariance matrix `cov`, which may be singular.
+
+    Args:
+        mean: The mean of each coordinate, in the unit of the samples.
+        cov: The covariance matrix, in the square of that unit.
+        check_valid: What a matrix that is not positive-semidefinite does: "raise", "warn" or "ignore".
+        tol: How far a correlation may be off before that happens.
+
+    Raises:
+        ValueError: The shapes do not match, or `cov` is not a covariance matrix.
+
+    Example:
+        >>> rng.sample(gs.MultivariateNormal([0, 0], [[1, 0.5], [0.5, 2]]), 5).shape
+        (5, 2)
+    """
 
     centre: Floats
     factor: Floats

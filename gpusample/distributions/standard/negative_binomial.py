@@ -27,7 +27,19 @@ from gpusample.distributions.standard.saddle_point import beta_tail, log_beta_we
 
 @law
 class NegativeBinomial(Counting):
-    """The number of failures before `n` successes of probability `p`: a Poisson count with a gamma mean."""
+    """The number of failures before `n` successes of probability `p`: a Poisson count with a gamma mean.
+
+    Args:
+        n: The number of successes, which need not be whole. It is positive and finite.
+        p: The probability of success in one trial. It is above 0 and at most 1.
+
+    Raises:
+        ValueError: A parameter is out of its range.
+
+    Example:
+        >>> print(gs.NegativeBinomial(3, 0.25).mean())
+        9.0
+    """
 
     n: Parameter = positive(pure=True)
     p: Parameter = parameter(lambda p: (p > 0) & (p <= 1), "above 0 and at most 1", pure=True)

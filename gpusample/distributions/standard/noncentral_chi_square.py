@@ -71,7 +71,19 @@ def scipy_function(law: str, name: str) -> Any:
 
 @law
 class NoncentralChiSquare(Distribution):
-    """The sum of `df` squared unit normals, whose squared means add up to `nonc`."""
+    """The sum of `df` squared unit normals, whose squared means add up to `nonc`.
+
+    Args:
+        df: The degrees of freedom. It is positive and finite.
+        nonc: The noncentrality. It is finite and not negative.
+
+    Raises:
+        ValueError: A parameter is out of its range.
+
+    Example:
+        >>> print(gs.NoncentralChiSquare(3, 2).mean())
+        5.0
+    """
 
     df: Parameter = positive(pure=True)
     nonc: Parameter = non_negative(pure=True)

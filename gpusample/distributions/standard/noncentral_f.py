@@ -24,7 +24,20 @@ from gpusample.distributions.standard.noncentral_chi_square import noncentral_pa
 
 @law
 class NoncentralF(Distribution):
-    """A noncentral chi-square variate over a central one, each divided by its degrees of freedom."""
+    """A noncentral chi-square variate over a central one, each divided by its degrees of freedom.
+
+    Args:
+        dfnum: The numerator's degrees of freedom. It is positive and finite.
+        dfden: The denominator's degrees of freedom. It is positive and finite.
+        nonc: The numerator's noncentrality. It is finite and not negative.
+
+    Raises:
+        ValueError: A parameter is out of its range.
+
+    Example:
+        >>> print(gs.NoncentralF(5, 10, 5).mean())
+        2.5
+    """
 
     dfnum: Parameter = positive(pure=True)
     dfden: Parameter = positive(pure=True)

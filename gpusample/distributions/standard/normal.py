@@ -64,8 +64,20 @@ class Gaussian(Distribution):
 class Normal(Gaussian):
     """The Gaussian with mean `loc` and standard deviation `scale`.
 
-    `method` is "box-muller" (fastest), "inverse" (the quantile of one uniform) or "clt". The last adds
-    twelve uniforms: it is for teaching, ends at 6 sigma, and has a quarter of the right mass beyond 4.
+    `method` is "box-muller" (fastest), "inverse" (the quantile of one uniform) or "clt". The last adds twelve uniforms:
+    it is for teaching, ends at 6 sigma, and has a quarter of the right mass beyond 4.
+
+    Args:
+        loc: The mean, in the unit of the samples.
+        scale: The standard deviation, in the same unit. It is finite and not negative.
+        method: "box-muller", "inverse" or "clt".
+
+    Raises:
+        ValueError: A parameter is out of its range.
+
+    Example:
+        >>> print(f"{gs.Normal(10, 2).cdf(12):.4g}")
+        0.8413
     """
 
     loc: Parameter = finite(0.0)

@@ -33,7 +33,18 @@ from gpusample.distributions.standard.saddle_point import gamma_tail, poisson_lo
 
 @law
 class Poisson(Counting):
-    """The number of events when `lam` are expected."""
+    """The number of events when `lam` are expected.
+
+    Args:
+        lam: The mean. It is from 0 to 9.2e+18.
+
+    Raises:
+        ValueError: A parameter is out of its range.
+
+    Example:
+        >>> print(f"{gs.Poisson(2).pdf(0):.4g}")
+        0.1353
+    """
 
     lam: Parameter = between(0, 9.2e18, 1.0, pure=True)
 

@@ -18,7 +18,18 @@ from gpusample.authoring import (
 
 @law
 class Power(Distribution):
-    """p(x) = a x^(a - 1) on [0, 1]."""
+    """p(x) = a x^(a - 1) on [0, 1].
+
+    Args:
+        a: The exponent of the CDF. It is positive and finite.
+
+    Raises:
+        ValueError: A parameter is out of its range.
+
+    Example:
+        >>> print(gs.Power(2).cdf(0.5))
+        0.25
+    """
 
     a: Parameter = positive(pure=True)
     wide_range = True

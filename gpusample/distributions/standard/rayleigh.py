@@ -8,7 +8,18 @@ from gpusample.distributions.standard.hazard import Hazard
 
 @law
 class Rayleigh(Hazard):
-    """p(x) ~ x exp(-x^2 / (2 scale^2)), x > 0."""
+    """p(x) ~ x exp(-x^2 / (2 scale^2)), x > 0.
+
+    Args:
+        scale: The mode, in the unit of the samples. It is finite and not negative.
+
+    Raises:
+        ValueError: A parameter is out of its range.
+
+    Example:
+        >>> print(f"{gs.Rayleigh(2).mean():.4g}")
+        2.507
+    """
 
     scale: Parameter = non_negative(1.0)
 

@@ -25,7 +25,18 @@ from gpusample.distributions.standard.saddle_point import LARGE_SHAPE, LEAST_SHA
 
 @law
 class StudentT(Distribution):
-    """A standard normal over the root of a chi-square per degree of freedom."""
+    """A standard normal over the root of a chi-square per degree of freedom.
+
+    Args:
+        df: The degrees of freedom. It is positive and finite.
+
+    Raises:
+        ValueError: A parameter is out of its range.
+
+    Example:
+        >>> print(gs.StudentT(1).cdf(1))
+        0.75
+    """
 
     df: Parameter = positive(pure=True)
     wide_range = True

@@ -20,7 +20,20 @@ from gpusample.authoring import (
 
 @law
 class Triangular(Distribution):
-    """A density that rises in a straight line from `left` to `mode`, and falls to `right`."""
+    """A density that rises in a straight line from `left` to `mode`, and falls to `right`.
+
+    Args:
+        left: The lower end, in the unit of the samples.
+        mode: The peak, between the two ends.
+        right: The upper end.
+
+    Raises:
+        ValueError: A parameter is out of its range.
+
+    Example:
+        >>> print(gs.Triangular(0, 1, 5).mean())
+        2.0
+    """
 
     left: Parameter = finite()
     mode: Parameter = finite()

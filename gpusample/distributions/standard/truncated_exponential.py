@@ -39,7 +39,20 @@ def decay_quantile(rate: Value, length: Value, below: Value, above: Value) -> Va
 
 @law
 class TruncatedExponential(Distribution):
-    """p(x) ~ exp(-x / scale) on [low, high]: the flight length of a collision forced within that range."""
+    """p(x) ~ exp(-x / scale) on [low, high]: the flight length of a collision forced within that range.
+
+    Args:
+        scale: The mean free path, in any unit of length. It is positive and finite.
+        low: The start of the range, in the same unit.
+        high: Its end. It is a number.
+
+    Raises:
+        ValueError: A parameter is out of its range.
+
+    Example:
+        >>> gs.TruncatedExponential(2, high=1).support
+        (0.0, 1.0)
+    """
 
     scale: Parameter = positive()
     low: Parameter = finite(0.0)

@@ -40,7 +40,19 @@ def uniform_between(random: Draws, low: Value, high: Value) -> Value:
 
 @law
 class Uniform(Distribution):
-    """Flat on [low, high). With the defaults, strictly inside (0, 1)."""
+    """Flat on [low, high). With the defaults, strictly inside (0, 1).
+
+    Args:
+        low: The lower end, in the unit of the samples.
+        high: The upper end, at least `low`.
+
+    Raises:
+        ValueError: A parameter is out of its range.
+
+    Example:
+        >>> print(gs.Uniform(2, 6).pdf(3))
+        0.25
+    """
 
     low: Parameter = finite(0.0)
     high: Parameter = finite(1.0)

@@ -26,7 +26,19 @@ from gpusample.authoring import (
 
 @law
 class VonMises(Distribution):
-    """An angle in [-pi, pi] with p(x) ~ exp(kappa cos(x - mu)), by Best and Fisher's wrapped Cauchy envelope."""
+    """An angle in [-pi, pi] with p(x) ~ exp(kappa cos(x - mu)), by Best and Fisher's wrapped Cauchy envelope.
+
+    Args:
+        mu: The mode, in radians. It is from -1e+13 to 1e+13.
+        kappa: The concentration. With 0, all angles are equally likely. It is finite and not negative.
+
+    Raises:
+        ValueError: A parameter is out of its range.
+
+    Example:
+        >>> print(f"{gs.VonMises(0, 0).pdf(1):.4g}")
+        0.1592
+    """
 
     mu: Parameter = between(-1e13, 1e13, pure=True)
     kappa: Parameter = non_negative(pure=True)

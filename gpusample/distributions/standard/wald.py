@@ -23,7 +23,19 @@ from gpusample.authoring import (
 
 @law
 class Wald(Distribution):
-    """p(x) ~ x^(-3/2) exp(-scale (x - mu)^2 / (2 mu^2 x)), whose mean is `mu`. By Michael, Schucany and Haas."""
+    """p(x) ~ x^(-3/2) exp(-scale (x - mu)^2 / (2 mu^2 x)), whose mean is `mu`. By Michael, Schucany and Haas.
+
+    Args:
+        mu: The mean, in the unit of the samples. It is positive and finite.
+        scale: The shape parameter, in the same unit. It is positive and finite.
+
+    Raises:
+        ValueError: A parameter is out of its range.
+
+    Example:
+        >>> print(gs.Wald(2, 3).mean())
+        2.0
+    """
 
     mu: Parameter = positive()
     scale: Parameter = positive()

@@ -19,7 +19,18 @@ from gpusample.distributions.standard.hazard import Hazard
 
 @law
 class Weibull(Hazard):
-    """The law with CDF 1 - exp(-x^a), x > 0. As in NumPy, a = 0 gives 0."""
+    """The distribution with CDF 1 - exp(-x^a), x > 0. As in NumPy, a = 0 gives 0.
+
+    Args:
+        a: The shape. It is finite and not negative.
+
+    Raises:
+        ValueError: A parameter is out of its range.
+
+    Example:
+        >>> print(f"{gs.Weibull(2).cdf(1):.4g}")
+        0.6321
+    """
 
     a: Parameter = non_negative(pure=True)
     wide_range = True

@@ -41,7 +41,18 @@ def _sum_from(a: Value, first: Value) -> Value:
 
 @law
 class Zipf(Counting):
-    """P(k) ~ k^-a for k = 1, 2, ..., by Devroye's rejection. As in NumPy, it ends where int64 does."""
+    """P(k) ~ k^-a for k = 1, 2, ..., by Devroye's rejection. As in NumPy, it ends where int64 does.
+
+    Args:
+        a: The exponent. It is above 1 and finite.
+
+    Raises:
+        ValueError: A parameter is out of its range.
+
+    Example:
+        >>> print(f"{gs.Zipf(2).pdf(1):.4g}")
+        0.6079
+    """
 
     a: Parameter = parameter(lambda a: (a > 1) & (a < math.inf), "above 1 and finite", pure=True)
 

@@ -84,7 +84,9 @@ class _Job:
                         self.outcome.records.append(records[: counters[RECORDS]].copy())
                         counters[RECORDS] = 0
                     if not thread:
-                        simulation.advance(-shown + (shown := min(int(next_row[0]), size)))
+                        started = min(int(next_row[0]), size)
+                        simulation.advance(started - shown)
+                        shown = started
                     if not counters[UNFINISHED] or not goes_on():
                         return
                     stretches.adjust()

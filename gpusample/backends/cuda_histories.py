@@ -103,7 +103,9 @@ class _Job:
                 waits_at, rows = memory[:2].get().astype(np.int64)
                 self._take_records(self.records[: int(counters[RECORDS])].get(), first + rows[waits_at > 0])
             self.busy, self.steps = self.busy + int(counters[BUSY]), self.steps + int(counters[STEPS])
-            simulation.advance(-shown + (shown := min(int(dealt), size)))
+            started = min(int(dealt), size)
+            simulation.advance(started - shown)
+            shown = started
             if not counters[UNFINISHED]:
                 return
             shared[STATUS_FIELDS + 1 :].fill(0)

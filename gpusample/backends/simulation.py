@@ -96,6 +96,6 @@ class Stretches:
         self.rounds, self._most, self._started = rounds, most, time.perf_counter()
 
     def adjust(self) -> None:
-        elapsed = -self._started + (now := time.perf_counter())
-        self._started = now
+        now = time.perf_counter()
+        elapsed, self._started = now - self._started, now
         self.rounds = int(min(max(self.rounds * min(_STRETCH_SECONDS / (elapsed + 1e-9), 4), 1), self._most))

@@ -39,7 +39,7 @@ def run(arguments: argparse.Namespace) -> int:
     rng.position = 0
     summary = Summary(rng, law, n, arguments.dtype)
     with sample_writer(arguments.output, (n, *law.event_shape), first.dtype) as write, terminal.progress(n) as advance:
-        estimates = summary.estimates(write if arguments.output else None, advance)
+        estimates = summary.estimates(write, advance)
     seconds = summary.seconds
 
     statistics = {

@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 from gpusample.common.arrays import MAX_ROWS, Floats, require, whole_number
 from gpusample.program.ir.code import F32, F64, U32, Table
 from gpusample.program.ir.maths import Value, clamp, where
-from gpusample.program.ir.tape import LARGEST_FLOAT32, Expr
+from gpusample.program.ir.tape import Expr
 from gpusample.program.primitives.search import Search
 
-_BISECTED = 1 << 10  # more edges than this are found sooner through a guide table
+_MOST_IN_FLOAT32 = 1 << 22  # edges; float32 must count them exactly
 
 
 def _guess(x: Value, edges: NDArray[Any]) -> Value:
@@ -24,27 +24,23 @@ def _guesses_in_float32(edges: NDArray[np.float32]) -> bool:
     numbers = np.arange(len(edges) - 1)
     with np.errstate(all="ignore"):
         first, last = (np.floor(_guess(x, edges)) for x in (edges[:-1], edges[1:]))
-    return len(edges) < 1 << 22 and bool(np.all((first >= numbers - 1) & (last <= numbers + 1)))
+    return len(edges) < _MOST_IN_FLOAT32 and bool(np.all((first >= numbers - 1) & (last <= numbers + 1)))
 
 
-def _by_bisection(x: Expr, starts: NDArray[Any]) -> Value:
-    """The place of the last start that is at most x, with no float64 arithmetic."""
-    bits = (len(starts) - 1).bit_length()
-    table = Table(np.append(starts, np.full((1 << bits) - len(starts), np.nan)), x.type)
-    place = x.tape.literal(0, U32)
-    for bit in reversed(range(bits)):
-        further = place | x.tape.literal(1 << bit, U32)
-        place = where(x.tape.row(table, further)[0] <= x, further, place)
-    return place
+def _among_float32(x: Expr, edges: Floats) -> Value:
+    """`bin_number` by the float32 numbers that lie just inside the edges."""
+    with np.errstate(over="ignore"):
+        nearest = edges.astype(np.float32)
+        starts = np.where(nearest < edges, np.nextafter(nearest, np.float32(np.inf)), nearest)
+        end = np.nextafter(nearest[-1], np.float32(-np.inf)) if nearest[-1] > edges[-1] else nearest[-1]
+    number = Search(starts[:-1], F32).locate(x).astype(U32)
+    return where((x >= starts[0]) & (x <= end), number, np.uint32(len(edges) - 1))
 
 
 def bin_number(x: Expr, edges: NDArray[Any], even: bool) -> Value:
     """The bin of x as numpy.histogram has it, or one past the last. A float32 x is compared in float32 if possible."""
-    if x.type == F32 and not even and len(edges) <= _BISECTED and abs(edges).max() < LARGEST_FLOAT32:
-        nearest = edges.astype(np.float32)
-        starts = np.where(nearest < edges, np.nextafter(nearest, np.float32(np.inf)), nearest)
-        end = np.nextafter(nearest[-1], np.float32(-np.inf)) if nearest[-1] > edges[-1] else nearest[-1]
-        return where((x >= starts[0]) & (x <= end), _by_bisection(x, starts[:-1]), np.uint32(len(edges) - 1))
+    if x.type == F32 and not even and len(edges) < _MOST_IN_FLOAT32:
+        return _among_float32(x, edges)
     if not (x.type == F32 and even and edges.dtype == np.float32 and _guesses_in_float32(edges)):
         x, edges = x.astype(F64), edges.astype(np.float64)
     if even:

@@ -71,10 +71,10 @@ def _text_writer(file: IO[bytes]) -> Writer:
 
 
 @contextlib.contextmanager
-def sample_writer(path: str | None, shape: Shape, dtype: np.dtype[Any]) -> Iterator[Writer]:
-    """A function that appends a chunk to a .npy or .csv file, to standard output for "-", or to nothing."""
+def sample_writer(path: str | None, shape: Shape, dtype: np.dtype[Any]) -> Iterator[Writer | None]:
+    """A function that appends a chunk to a .npy or .csv file, or to standard output for "-". None for no path."""
     if path is None:
-        yield lambda chunk: None
+        yield None
     elif path == "-":
         yield _text_writer(sys.stdout.buffer)
         sys.stdout.buffer.flush()

@@ -35,6 +35,9 @@ class FromSampler(Distribution):
     """What `from_sampler` gives. The function draws from a stream of its own, which 96 random bits choose."""
 
     precise = True
+    name: str
+    routine: Routine
+    given: tuple[Distribution, ...]
 
     def __init__(self, name: str, routine: Routine, given: Sequence[Distribution], vector: bool) -> None:
         vars(self).update(name=name, routine=routine, given=tuple(given))
@@ -43,10 +46,10 @@ class FromSampler(Distribution):
         self.__post_init__()
 
     def __repr__(self) -> str:
-        return f"from_sampler({vars(self)['name']})"
+        return f"from_sampler({self.name})"
 
     def parts(self) -> Sequence[Any]:
-        return vars(self)["given"]  # type: ignore[no-any-return]
+        return self.given
 
     def draw(self, random: Draws) -> Value:
         tape, inputs = random.tape, [random.word(U64), random.word(U32)]
@@ -56,8 +59,8 @@ class FromSampler(Distribution):
                 random.check(valid, "A parameter of this sampler is NaN. Correct it.")
             own = bound.value if isinstance(part, GivenVector) else [bound.value]
             inputs += [tape.value(value, I64 if isinstance(part, GivenInteger) else F64) for value in own]
-        types = vars(self)["routine"].result_types
-        results = random.if_accepted(types, lambda: vars(self)["routine"](tape, inputs))
+        types = self.routine.result_types
+        results = random.if_accepted(types, lambda: self.routine(tape, inputs))
         return results if self.event_shape else results[0]
 
     def point_mass(self, after: Expr, upto: Expr) -> Value | None:

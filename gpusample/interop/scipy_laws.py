@@ -160,7 +160,7 @@ def _discrete(d: Any, low: float, high: float) -> Distribution:
 
 
 def from_scipy(d: Any, *, u_error: float = U_ERROR) -> Distribution:
-    """The distribution of a frozen `scipy.stats` distribution, or of a random variable such as `scipy.stats.Normal()`.
+    """Convert a frozen `scipy.stats` distribution, or a random variable such as `scipy.stats.Normal()`.
 
     It becomes a table, so sampling is fused and does not call SciPy. A distribution that no table can hold is sampled
     through SciPy's quantile function instead, which is slow.

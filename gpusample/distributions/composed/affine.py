@@ -262,8 +262,7 @@ def _for_each_coordinate(name: str, value: Any, width: int) -> Any:
     if array.ndim and array.shape[-1] not in (1, width):
         warnings.warn(
             f"{name} has shape {array.shape}, and is taken as one number for each sample. With {width} samples it "
-            "would "
-            f"be one for each coordinate, so write {name}[..., None].",
+            f"would be one for each coordinate, so write {name}[..., None].",
             stacklevel=5,
         )
         array = array[..., None]

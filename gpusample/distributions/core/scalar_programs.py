@@ -8,7 +8,6 @@ import numpy as np
 
 from gpusample.common.catalogue import is_listed
 from gpusample.distributions.core.distribution import Distribution
-from gpusample.distributions.core.hooks import overrides
 from gpusample.distributions.core.parameters import rules
 from gpusample.program.ir.code import Program
 from gpusample.program.ir.recording import Recording, UnrecordableError
@@ -56,7 +55,7 @@ class ScalarPrograms:
 
 def program_from_scalars(law: Distribution, real: str) -> Program | None:
     """The program of a named distribution that holds nothing but numbers and words; None for any other."""
-    if not (dataclasses.is_dataclass(law) and is_listed(type(law))) or overrides(law, "__post_init__"):
+    if not (dataclasses.is_dataclass(law) and is_listed(type(law))):
         return None
     state = law.__getstate__()
     if not all(isinstance(value, np.generic | str | bool) for value in state.values()):

@@ -5,9 +5,9 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from gpusample.common.arrays import Floats
-from gpusample.program.ir.code import F64, I64, U32, U64, Table
+from gpusample.program.ir.code import F32, F64, I64, U32, U64, Table
 from gpusample.program.ir.maths import Value, clamp, greater, is_finite, lesser, sqrt, where
 from gpusample.program.ir.tape import Expr, Tape
 
@@ -20,29 +20,31 @@ class Search:
     """A guide table with at least a cell for each key, then bisection among the keys in one cell.
 
     For a uniform value that is a constant number of steps on average, however many keys there are.
+    With `type` F32, the keys are float32, there are under 2^24 of them, and no float64 arithmetic is done.
     """
 
-    def __init__(self, keys: Floats) -> None:
+    def __init__(self, keys: NDArray[Any], type: str = F64) -> None:
+        real = np.float32 if type == F32 else np.float64
         cells = max(len(keys), min(32 * len(keys), 4096))
         finite = keys[np.isfinite(keys)]
         # Far outliers share the end cells, so that they do not crowd the rest into one.
         least, lower, upper, most = (
             float(finite[i * (len(finite) - 1) // 4]) if len(finite) else 0.0 for i in (0, 1, 3, 4)
         )
-        self.origin, end = max(least, lower - 4 * (upper - lower)), min(most, upper + 4 * (upper - lower))
-        self.last_cell = np.float64(cells - 1)
+        start, end = max(least, lower - 4 * (upper - lower)), min(most, upper + 4 * (upper - lower))
+        self.origin, self.last_cell = real(start), real(cells - 1)
         with np.errstate(all="ignore"):
-            self.scale = np.nan_to_num(cells / np.float64(end - self.origin), posinf=0.0)
+            self.scale = np.nan_to_num(cells / real(end - start), posinf=0.0)
             reached = np.cumsum(np.bincount(self._cell(keys).astype(np.intp), minlength=cells))
         self.guide = Table(np.maximum(np.column_stack([np.append(0, reached[:-1]), reached]) - 1, 0), I64)
-        self.keys = Table(keys, F64)
+        self.keys = Table(keys, type)
 
     def _cell(self, x: Value) -> Value:
         return clamp((x - self.origin) * self.scale, 0, self.last_cell)
 
     def locate(self, x: Expr, strictly: bool = False) -> Expr:
         """The place of the last key that is at most `x`, or `strictly` less; 0 if there is none."""
-        tape, x = x.tape, x.astype(F64)
+        tape, x = x.tape, x.astype(self.keys.type)
         first, last = tape.row(self.guide, self._cell(x).astype(U32))
         low, high = tape.variable(first, U64), tape.variable(last, U64)
 

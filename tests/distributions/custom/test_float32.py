@@ -40,3 +40,10 @@ def test_a_float32_histogram_is_numpys(low, width, count, even):
     bins = (min(count, 9 if width < 10 else count), ends) if even else (np.append(near_samples, low + 2 * width),)
     counts, edges = gs.Generator(1, backend="numpy").histogram(law, 2000, *bins, dtype="float32")
     assert counts.tolist() == np.histogram(samples.astype(np.float64), edges.astype(np.float64))[0].tolist()
+
+
+@pytest.mark.parametrize("edges", [[-np.inf, 0, np.inf], [-1e300, -3e38, 1e-50, 0.5, 3e38, 1e300], [1e39, 1e40]])
+def test_edges_may_lie_beyond_float32(edges):
+    counts, _ = gs.Generator(1, backend="numpy").histogram(gs.Normal(), 500, edges, dtype="float32")
+    samples = gs.Generator(1, backend="numpy").sample(gs.Normal(), 500, dtype="float32")
+    assert counts.tolist() == np.histogram(samples.astype(np.float64), edges)[0].tolist()

@@ -244,9 +244,17 @@ def law_of(name):
     return CASES[name].make()
 
 
-# Between them these use every float32 operation, loop and store, so the default run compiles only them in float32.
-COMPILED_IN_FLOAT32 = "uniform normal normal-inverse gamma lomax from-pdf table-mixed mixture rotated".split()
+# Between them these use each kind of loop and store, so the default run compiles only them in float32.
+COMPILED_IN_FLOAT32 = "uniform normal gamma lomax from-pdf table-mixed mixture rotated".split()
+
+
+# Each of these is another case's class, with other parameters.
+VARIANTS = """
+normal-inverse normal-clt gamma-1 gamma-small gamma-large power-law-flat-lethargy power-law-rising poisson-small
+binomial-small table-flat table-linear-log table-log-linear table-log-log from-ppf-untraced from-pdf-normal
+rejection-envelope rejection-nested mixture-of-tables evaporation-low henyey-greenstein-back
+""".split()
 
 
 def is_spare_build(case):
-    return case["dtype"] == "float32" and case["name"] not in COMPILED_IN_FLOAT32
+    return case["name"] in VARIANTS or (case["dtype"] == "float32" and case["name"] not in COMPILED_IN_FLOAT32)

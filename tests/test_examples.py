@@ -14,7 +14,7 @@ from scipy import stats
 
 import gpusample as gs
 from examples import criticality, slab, slab_events, tissue
-from tests.marks import exhaustive, exhaustive_where
+from tests.marks import exhaustive
 from tests.support import LEVEL, ROOT, SIZES, assert_mean
 
 SLAB, HALF_SPACE = {"albedo": 0.9, "thickness": 2, "g": 0.75}, {"albedo": 0.9, "thickness": math.inf, "g": 0}
@@ -24,6 +24,7 @@ def assert_near(fraction, published, n):
     assert abs(fraction - published) < 4 * math.sqrt(published * (1 - published) / n)
 
 
+@exhaustive
 def test_the_published_slab_and_half_space(fast):
     rng, n = gs.Generator(1, backend=fast), SIZES[fast]
     for found, published in zip(slab_events.fractions(rng, n, **SLAB), (0.09739, 0.66096), strict=True):
@@ -64,6 +65,7 @@ def test_the_bare_plutonium_slab_is_critical(fast):
     assert np.std(yields) < 0.02
 
 
+@exhaustive
 def test_the_slab_in_float32_is_the_same_on_cpu_and_cuda(need):
     host, device = (
         slab.escapes(gs.Generator(1, backend=need(name)), 3000, **SLAB, dtype="float32") for name in ("cpu", "cuda")
@@ -72,6 +74,7 @@ def test_the_slab_in_float32_is_the_same_on_cpu_and_cuda(need):
     assert_near(host.mean[1], 0.66096, 3000)
 
 
+@exhaustive
 def test_tissue_reflects_what_giovanelli_found(fast):
     reflected, absorbed = tissue.illuminate(gs.Generator(1, backend=fast), SIZES[fast] // 2)
     assert abs(reflected.mean - 0.2600) < 4 * reflected.stderr
@@ -83,7 +86,7 @@ def model():
     return pytest.importorskip("examples.phantom").make_phantom(16)
 
 
-@exhaustive_where(lambda case: case["dtype"] == "float32")
+@exhaustive
 def test_the_phantom_follows_beer_lambert_and_an_independent_numba_version(fast, model, dtype):
     from bench import numba_peers
     from examples import phantom
@@ -112,6 +115,7 @@ def test_tissue_and_phantom_are_the_same_on_cpu_and_cuda(need, model):
     assert tallies(gs.Generator(1, backend=need("cpu"))) == tallies(gs.Generator(1, backend=need("cuda")))
 
 
+@exhaustive
 def test_two_mpi_ranks_give_the_single_run(fast):
     launcher = shutil.which("mpiexec", path=os.pathsep.join([os.path.dirname(sys.executable), os.defpath]))
     if launcher is None or not importlib.util.find_spec("mpi4py"):

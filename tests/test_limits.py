@@ -36,6 +36,7 @@ def test_an_absurd_program_is_refused():
         gs.Generator(1, backend="numpy").sample(law, 1)
 
 
+@exhaustive
 @posix
 @pytest.mark.parametrize("name", ["numpy", "cpu"])
 @pytest.mark.parametrize("work", limits.LONG_CALLS)

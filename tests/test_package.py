@@ -8,6 +8,7 @@ import pytest
 
 import gpusample as gs
 from gpusample.common import catalogue
+from tests.marks import exhaustive
 from tests.support import ROOT, run_python
 
 
@@ -63,6 +64,7 @@ def test_no_imports_form_a_circle():
     assert circle_among(SOURCES) is None
 
 
+@exhaustive
 def test_a_circle_through_a_function_is_found():
     hidden = "def late():\n    from gpusample.distributions.composed import affine"
     assert "gpusample.common.arrays" in circle_among(SOURCES | {"gpusample.common.arrays": hidden})

@@ -94,14 +94,16 @@ class NumpyMethods(QuickCalls):
         kind = np.dtype(dtype)
         if kind.kind not in "iub":
             raise TypeError(f"dtype={dtype!r} is not an integer type. Use one such as np.int64.")
-        start = "low" if high is not None else "0"
+        if high is None:  # programs may look for NumPy's words in the error
+            wanted = "at least 0: high < 0" if endpoint else "above 0: high <= 0"
+        else:
+            wanted = "at least low: low > high" if endpoint else "above low: low >= high"
         low, high = (0, low) if high is None else (low, high)
         if size is not None and 0 in as_shape(size):  # then the range may be empty too
             return self.xp.empty(as_shape(size), kind)
         first, last = _bound_for_dtype("low", low, kind, 0), _bound_for_dtype("high", high, kind, int(not endpoint))
         if not on_device(first) and not on_device(last):
-            wanted, empty = ("at least", "<") if endpoint else ("above", "<=")
-            require(first <= last, "high", asnumpy(high), f"{wanted} {start}: high {empty} {start} leaves no value")
+            require(first <= last, "high", asnumpy(high), f"{wanted} leaves no value")
         result = self.sample(find("Integers")(first, last, endpoint=True), size)
         result = result.view(kind) ^ np.uint64(2**63) if kind == np.uint64 else result.astype(kind, copy=False)
         if size is not None or result.ndim:

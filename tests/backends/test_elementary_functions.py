@@ -33,8 +33,8 @@ SPECIALS = np.array(
 )
 
 
+@exhaustive_where(lambda case: case["function"].name not in ("exp", "log"))
 @pytest.mark.parametrize("function", FUNCTIONS, ids=lambda function: f"{function.name}-{function.dtype}")
-@exhaustive_where(lambda case: case["function"].name not in ("exp", "log", "erfc", "ndtri", "sin", "power"))
 @with_simd
 def test_elementary_functions_are_accurate_and_the_same_on_both_devices(function, need):
     arguments = function.points(400)

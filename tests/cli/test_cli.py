@@ -71,6 +71,7 @@ def test_the_summary_spans_chunks_and_its_seed_repeats_the_run(run):
     assert "histogram" in fields
 
 
+@exhaustive
 @pytest.mark.parametrize("name", PUBLIC)
 def test_the_public_spectra(name, data, run):
     options, mean = PUBLIC[name]
@@ -96,6 +97,7 @@ def test_integrate(words, truth, run):
     assert abs(result["value"] - truth) < 4.9 * result["stderr"]
 
 
+@exhaustive
 def test_check_sets_its_status_and_draws(run, tmp_path):
     assert run("check normal --seed 1 -n 1e5 --plot fit.png")[0] == 0
     assert (tmp_path / "fit.png").read_bytes().startswith(b"\x89PNG")
@@ -171,6 +173,7 @@ def test_each_help_has_an_example(name, run, capsys):
     assert f"\n  gpusample {name}" in capsys.readouterr().out
 
 
+@exhaustive
 def test_bits_end_cleanly_when_the_pipe_closes(tmp_path):
     with start("bits --seed 1", tmp_path) as process:
         words = np.frombuffer(process.stdout.read(4000), "<u4")
@@ -179,6 +182,7 @@ def test_bits_end_cleanly_when_the_pipe_closes(tmp_path):
     assert_same_bits(words, gs.Generator(1, backend="numpy").bits(1000))
 
 
+@exhaustive
 def test_bits_interleave_spawned_streams(tmp_path):
     out, _ = start("bits --seed 1 --interleave spawn --streams 3 -n 12", tmp_path).communicate()
     assert_same_bits(
@@ -238,6 +242,7 @@ def test_integrate_over_a_domain_alone(run, words, value):
     assert abs(json.loads(output)["value"] - value) < 5 * json.loads(output)["stderr"]
 
 
+@exhaustive
 def test_two_variables_are_sampled_and_drawn(run, tmp_path):
     line = "sample --pdf -x-2*y --log --domain 0 9 --domain 0 4 -n 1e4 --seed 1 --backend numpy -o a.npy --plot a.png"
     assert run(line)[0] == 0
@@ -245,6 +250,7 @@ def test_two_variables_are_sampled_and_drawn(run, tmp_path):
     assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
 
 
+@exhaustive
 @pytest.mark.parametrize("law", ["exponential", "isotropic"])
 def test_a_summary_is_reduced_on_the_device(law, virtual, cupy, capsys, tmp_path, monkeypatch):
     monkeypatch.setattr("gpusample.cli.sample._SHOWN", 100)

@@ -16,19 +16,19 @@ from gpusample.program.ir.layout import MAX_ATTEMPTS, Tag
 from gpusample.program.ir.maths import where
 from gpusample.program.ir.tape import Tape
 from gpusample.program.primitives.sampler import real_type, trace
-from tests.laws import CASES, COMPILED_IN_FLOAT32, is_spare_build, law_of
+from tests.laws import CASES, COMPILED_IN_FLOAT32, VARIANTS, is_spare_build, law_of
 from tests.marks import exhaustive_on_cuda, exhaustive_where
 from tests.support import LEVEL, SIZES, assert_fits, assert_same_bits, assert_uncorrelated, fit_p_value
 
 every_law = pytest.mark.parametrize("name", CASES)
 scalar_laws = pytest.mark.parametrize("name", [name for name, case in CASES.items() if not case.statistic])
-exhaustive_in_float32 = exhaustive_where(lambda case: case.get("backend") != "numpy" and is_spare_build(case))
+exhaustive_if_spare = exhaustive_where(lambda case: case.get("backend") != "numpy" and is_spare_build(case))
 ACROSS = 2**32 * 4 - 601  # every group size then has its counter cross 2^32, or has crossed it
 
 
 def test_every_public_law_is_in_the_harness():
     laws = {kind for _, kind in inspect.getmembers(gs) if isinstance(kind, type) and issubclass(kind, gs.Distribution)}
-    assert laws - {type(law_of(name)) for name in CASES} == {gs.Distribution}
+    assert laws - {type(law_of(name)) for name in CASES if name not in VARIANTS} == {gs.Distribution}
 
 
 @pytest.mark.parametrize("wrong", [gs.Normal(0, 1.01), gs.Normal(0.02, 1)])
@@ -37,7 +37,7 @@ def test_the_fit_test_rejects_a_law_that_is_slightly_off(wrong, fast):
 
 
 @every_law
-@exhaustive_in_float32
+@exhaustive_if_spare
 def test_samples_fit_the_reference(name, dtype, rng):
     law, case = law_of(name), CASES[name]
     size = SIZES["numpy" if "untraced" in name and rng.backend == "cpu" else rng.backend]
@@ -54,7 +54,7 @@ def test_samples_fit_the_reference(name, dtype, rng):
 
 
 @every_law
-@exhaustive_in_float32
+@exhaustive_if_spare
 def test_batches_do_not_matter(name, dtype, rng):
     law = law_of(name)
     whole = rng.sample(law, 1000, dtype=dtype)
@@ -64,7 +64,7 @@ def test_batches_do_not_matter(name, dtype, rng):
 
 
 @every_law
-@exhaustive_in_float32
+@exhaustive_if_spare
 def test_cuda_equals_cpu(name, dtype, need):
     law = law_of(name)
     host, device = (gs.Generator(7, backend=need(backend)) for backend in ("cpu", "cuda"))
@@ -76,8 +76,8 @@ def test_cuda_equals_cpu(name, dtype, need):
         assert_same_bits(memory, np.concatenate([[77] * offset, expected.ravel(), [77]]).astype(expected.dtype))
 
 
+@exhaustive_where(lambda case: case["name"] not in ("uniform", "normal", "gamma", "from-pdf", "rotated"))
 @every_law
-@exhaustive_where(lambda case: case["name"] not in COMPILED_IN_FLOAT32)
 def test_simd_equals_scalar_in_any_batches(name, dtype, need, monkeypatch):
     law, rng, results = law_of(name), gs.Generator(7, backend=need("cpu")), []
     for uses_simd, sizes in ((False, [21_003]), (True, [3, 4, 1, 5, 257, 730, 20_003])):
@@ -89,7 +89,7 @@ def test_simd_equals_scalar_in_any_batches(name, dtype, need, monkeypatch):
 
 
 @every_law
-@exhaustive_in_float32
+@exhaustive_if_spare
 def test_numpy_agrees_with_cpu_to_rounding(name, dtype, need):
     law = law_of(name)
     ours, theirs = (gs.Generator(7, backend=need(backend)) for backend in ("cpu", "numpy"))

@@ -19,7 +19,8 @@ BAND = math.sqrt(math.log(2 / 1e-9) / (2 * SIZE))  # an empirical CDF strays fur
 
 
 def sizes(least=-307, most=307):
-    exponents = st.one_of(*(st.floats(max(least, -reach), min(most, reach)) for reach in (3, 18, 40, 400)))
+    reaches = [reach for reach in (3, 18, 40, 400) if reach >= least]
+    exponents = st.one_of(*(st.floats(max(least, -reach), min(most, reach)) for reach in reaches))
     return exponents.map(lambda exponent: 10.0**exponent)
 
 
@@ -75,13 +76,15 @@ class Exact:
         if name in ("Uniform", "Triangular"):
             self.offset = parameters[-1] - parameters[0]
         self.exponential = name in ("LogNormal", "Weibull", "Lomax", "PowerLaw", "NoncentralF")
+        self.near_one = name in ("FisherF", "StudentT", "NoncentralF")  # these put x / (1 + x) into a beta function
 
     def __call__(self, x):
         low, high = self.law.support
         x = mp.floor(x) if self.law.integer else x
         if x >= high or x < low or (x == low and not self.law.integer):
             return mp.mpf(x >= high)
-        return self.function(x)
+        with mp.extradps(int(2 * abs(mp.log10(abs(x) or 1))) if self.near_one else 0):
+            return self.function(x)
 
     def around(self, x, dtype):
         """The CDF a few floats below x, and a few above."""
@@ -139,7 +142,7 @@ def test_the_sweep_has_every_distribution_of_one_variable_with_parameters():
 
 
 @exhaustive_where(
-    lambda case: case["name"] in ("StudentT", "LogSeries", "VonMises", "ChiSquare", "FisherF") or "Nonc" in case["name"]
+    lambda case: case["name"] not in ("Normal", "Exponential", "Poisson", "Weibull", "PowerLaw", "Triangular")
 )
 @pytest.mark.parametrize("name", PARAMETERS)
 @settings(max_examples=settings().max_examples // 6)
@@ -150,9 +153,7 @@ def test_any_valid_parameters_are_right_or_refused(name, data):
     law = getattr(gs, name)(*parameters)
     sampled = getattr(gs, name)(*([value] for value in parameters)) if as_array else law
     digits = 40 + 2 * max(abs(math.log10(abs(value))) for value in (*parameters, 1) if value)
-    with mp.workdps(
-        int(digits * (2 if name == "KleinNishina" else 1)) + 640 * (name in ("FisherF", "StudentT", "NoncentralF"))
-    ):
+    with mp.workdps(int(digits * (2 if name == "KleinNishina" else 1))):
         exact = Exact(name, parameters, law)
         check_samples(sampled, exact, "float64")
         try:
@@ -173,3 +174,9 @@ def test_a_hypergeometric_count_near_a_huge_limit_keeps_its_probabilities():
     with mp.workdps(50):
         exact = [mp.binomial(good, k) * mp.binomial(bad, drawn - k) / mp.binomial(good + bad, drawn) for k in counts]
     assert gs.Hypergeometric(good, bad, drawn).pdf(counts) == pytest.approx(list(map(float, exact)), rel=1e-9)
+
+
+@pytest.mark.parametrize("parameters", [(1, 1, 1e-16), (0.0054, 0.0054, 0.0054), (4.5, 0.05, 300), (3, 9, 1e-158)])
+def test_noncentral_f_holds_where_scipys_does_not(parameters):
+    with mp.workdps(30):
+        check_functions(law := gs.NoncentralF(*parameters), Exact("NoncentralF", parameters, law))

@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given, strategies as st
 
 import gpusample as gs
+from tests.marks import exhaustive
 
 ROWS = [(0.5, 2.033e-12), (1.25, 0.001), (20, 3.5), (1500.75, 0)]
 CLEAN = gs.Tabular(*zip(*ROWS, strict=True))
@@ -160,6 +161,7 @@ def test_lines_and_jumps(load):
     assert load("2,3\n1,3\n1,1\n0,1\n").cdf(1) == pytest.approx(0.25)
 
 
+@exhaustive
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("name", PUBLIC)
 def test_the_public_spectra_load_unedited_and_resaved(name, data, load):

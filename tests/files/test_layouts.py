@@ -17,6 +17,7 @@ import pytest
 import gpusample as gs
 from gpusample.cli.main import main
 from gpusample.files import sources
+from tests.marks import exhaustive_where
 
 TABLES = Path(__file__).parent / "tables"
 POINTS, BINS, LINES = 20.489237, 14.075983, 19.075983  # the mean of the usual four rows, taken as each
@@ -259,6 +260,7 @@ def long_table(form):
     return x, [form.format(own, own % 7 + 1) + "\n" for own in x]
 
 
+@exhaustive_where(lambda case: case["form"] != "{:.4f},{}")
 @pytest.mark.parametrize("form", ["{:.4f},{}", "  {:.9e}  {:.5E}", "{:.4f};{:.4f}", "{:.4f},{},text"])
 def test_a_long_table_is_read_whole(form):
     x, lines = long_table(form)
@@ -268,6 +270,7 @@ def test_a_long_table_is_read_whole(form):
     np.testing.assert_allclose(law.probabilities * law.integral, x % 7 + 1)
 
 
+@exhaustive_where(lambda case: case["row"] != "1.5.1,2")
 @pytest.mark.parametrize("row", ["1.5,2,3", "1.5.1,2", "9999,-2", "1e999,1", "9999,", "1,nan"])
 def test_a_fault_deep_in_a_long_table_has_its_line(row):
     lines = long_table("{},{}")[1]

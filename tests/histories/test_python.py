@@ -13,7 +13,7 @@ from scipy import special
 
 import gpusample as gs
 from tests.histories.support import assert_same_as_python, defined
-from tests.marks import exhaustive_where
+from tests.marks import exhaustive, exhaustive_where
 from tests.support import run_python
 
 
@@ -113,6 +113,7 @@ def test_it_means_what_python_means(name, rng):
     assert failing or not name.endswith("fault")
 
 
+@exhaustive
 @pytest.mark.parametrize("backend", ["cuda"], indirect=True)
 @pytest.mark.parametrize("name", ["real-division", "narrow-arrays"])
 def test_operations_with_their_own_cuda_code(name, rng):

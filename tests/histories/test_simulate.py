@@ -20,7 +20,7 @@ from gpusample.histories.compiled import CompiledHistory, Particles
 from gpusample.program.ir.code import F32, F64
 from tests.histories.support import columns
 from tests.laws import CASES, law_of
-from tests.marks import exhaustive, exhaustive_if_compiled, exhaustive_on_cuda, exhaustive_where
+from tests.marks import exhaustive, exhaustive_if_compiled, exhaustive_on_cuda
 
 
 def compiled(f, *arguments, real=F64, count=1):
@@ -136,7 +136,7 @@ def walk(random, laws):
 LAWS = [gs.Gamma(0.5), gs.Watt(1, 2)]
 
 
-@exhaustive_where(lambda case: case["backend"] != "cpu")
+@exhaustive
 def test_counts_ids_and_streams_name_the_same_particles(rng):
     rng.position = start = 2**32 - 70  # the ids pass a carry into their high half
     by_count = stacked(rng.simulate(walk, 150, LAWS))

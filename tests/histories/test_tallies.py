@@ -98,6 +98,7 @@ def test_edges_bin_as_numpy_does(edges):
     assert list(map(state, replayed)) == list(map(state, compiled))
 
 
+@exhaustive
 @pytest.mark.parametrize("side", [48, pytest.param(256, marks=exhaustive)])
 def test_threads_share_a_large_mesh(side, need):
     def f(random, mesh, counts):

@@ -7,14 +7,14 @@ import pytest
 
 import gpusample as gs
 from tests.laws import law_of
-from tests.marks import exhaustive_where
+from tests.marks import exhaustive
 from tests.support import assert_same_bits
 
 numba = pytest.importorskip("numba")
 ours = importlib.import_module("gpusample.numba")
 
 
-@exhaustive_where(lambda case: case["dtype"] == "float32")
+@exhaustive
 def test_numba_draws_the_same_bits_as_streams(dtype, need):
     streams, energies = gs.Generator(4, backend=need("cpu")).streams(range(200)), np.linspace(0.1, 6, 200)
     axes = np.tile([0.6, 0.0, 0.8], (200, 1))

@@ -10,6 +10,7 @@ from scipy import stats
 
 import gpusample as gs
 from gpusample.backends import select
+from tests.marks import exhaustive, exhaustive_on_cuda
 from tests.support import LEVEL, assert_same_bits
 
 ORDERS_OF_FIVE = {order: number for number, order in enumerate(itertools.permutations(range(5)))}
@@ -39,6 +40,7 @@ def test_swaps_are_those_of_fisher_and_yates(steps, spare):
         assert found.tolist() == [moved[place] for place in range(len(steps))]
 
 
+@exhaustive
 def test_weighted_choice_has_numpys_inclusion_probabilities(fast):
     p, rounds = np.array([0.5, 0.25, 0.15, 0.0, 0.07, 0.03]), 4000
     rngs = gs.Generator(1, backend=fast), np.random.default_rng(1)
@@ -69,6 +71,7 @@ def arrangements(rng):
     ]
 
 
+@exhaustive_on_cuda
 def test_every_backend_arranges_alike(rng):
     found = arrangements(rng)
     for ours, reference in zip(found, arrangements(gs.Generator(1, backend="numpy")), strict=True):

@@ -19,7 +19,7 @@ from gpusample.program.executors import host_random
 from gpusample.program.ir.code import SEVERAL, U32, U64
 from gpusample.program.ir.tape import Tape
 from tests.laws import law_of
-from tests.marks import with_simd
+from tests.marks import exhaustive_on_cuda, exhaustive_where, with_simd
 from tests.support import assert_same_bits, assert_uncorrelated, run_python
 
 MASK = 2**32 - 1
@@ -132,6 +132,7 @@ def test_seeking_equals_drawing(name, position, skipped, size):
     assert_same_bits(whole[skipped:], rng.sample(law_of(name), size, dtype="float32"))
 
 
+@exhaustive_where(lambda case: case["name"] != "normal")
 @pytest.mark.parametrize("name", ["normal", "rejection", "mixture"])
 @with_simd
 def test_launch_shape_and_threads_do_not_matter(name, need, monkeypatch):
@@ -249,6 +250,7 @@ for child in range(2):
     assert len(set(run_python("-c", script, timeout=60).stdout.split())) == 2
 
 
+@exhaustive_on_cuda
 def test_a_failed_call_leaves_the_position(rng):
     rng.position = 12
     bad = gs.from_ppf("log(u - 0.5)")

@@ -6,7 +6,7 @@ from scipy import special
 
 import gpusample as gs
 from tests.laws import law_of
-from tests.marks import exhaustive_where
+from tests.marks import exhaustive
 from tests.support import assert_same_bits
 
 USER_KERNEL = """
@@ -22,7 +22,7 @@ extern "C" __global__ void user(unsigned long long key, const double* energies, 
 }"""
 
 
-@exhaustive_where(lambda case: case["dtype"] == "float32")
+@exhaustive
 def test_a_users_kernel_draws_the_same_bits_as_streams(cupy, dtype):
     energies = np.linspace(0.1, 6, 100)
     spectrum = gs.Conditional([1, 5], [law_of("table-log-log"), law_of("table-linear")])

@@ -29,6 +29,7 @@ def test_the_classical_integrals(rng):
     assert rng.position == 3 * n
 
 
+@exhaustive
 def test_the_error_bar_covers_the_truth_as_often_as_it_claims(fast):
     estimates = [integration.gaussian_integral(gs.Generator(seed, backend=fast), 2000) for seed in range(1500)]
     misses = np.array([abs(estimate.value - math.sqrt(math.pi) / 2) / estimate.stderr for estimate in estimates])
@@ -41,6 +42,7 @@ def test_the_classical_choices(rng):
     assert classical_methods.sum_of_densities().weights[0] == pytest.approx(0.9094, abs=5e-5)
 
 
+@exhaustive
 @pytest.mark.parametrize(("name", "law"), (classical_methods.GAUSSIANS | classical_methods.TABLES).items())
 def test_check_passes_every_exact_method_and_fails_the_sum_of_uniforms(name, law, fast):
     report = gs.check(law, seed=1, backend=fast)
@@ -49,6 +51,7 @@ def test_check_passes_every_exact_method_and_fails_the_sum_of_uniforms(name, law
         assert_fits(gs.Generator(2, backend=fast).sample(law, 10**6), law, stats.norm.cdf)
 
 
+@exhaustive
 def test_the_sum_of_uniforms_is_thin_in_the_tails(fast):
     n = 10**7 if fast == "cpu" else 10**6
     counts, _ = gs.Generator(1, backend=fast).histogram(gs.Normal(method="clt"), n, [3.5, np.inf])

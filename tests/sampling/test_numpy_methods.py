@@ -82,6 +82,7 @@ def test_the_signature_is_numpys(name):
     assert outline(getattr(gs.default_rng(backend="numpy"), name)) == theirs
 
 
+@exhaustive_where(lambda case: case["backend"] != "numpy" or case["name"] == "vonmises")
 @pytest.mark.parametrize("name", METHODS)
 def test_scalar_parameters_fit_scipy(name, rng):
     twin, *sets = METHODS[name]
@@ -93,8 +94,8 @@ def test_scalar_parameters_fit_scipy(name, rng):
         assert_fits(samples, quantiles_of(twin(*parameters), samples.dtype.kind == "i"), twin(*parameters).cdf)
 
 
+@exhaustive_where(lambda case: case["backend"] != "numpy" or case["name"] == "vonmises")
 @pytest.mark.parametrize("name", [name for name, (_, first, *_) in METHODS.items() if first])
-@exhaustive_where(lambda case: case["backend"] == "cpu" and case["name"] not in ("gamma", "poisson", "integers"))
 def test_array_parameters_fit_scipy(name, rng):
     twin, *sets = METHODS[name]
     samples = getattr(rng, name)(

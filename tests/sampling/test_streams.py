@@ -9,7 +9,7 @@ from scipy import stats
 
 import gpusample as gs
 from tests.laws import law_of
-from tests.marks import exhaustive_on_cuda, exhaustive_where, with_simd
+from tests.marks import exhaustive, exhaustive_on_cuda, exhaustive_where, with_simd
 from tests.support import SIZES, assert_fits, assert_same_bits, assert_uncorrelated
 
 IDS = np.array([8, 2, 5, 2**40, 2**64 - 1], np.uint64)
@@ -31,6 +31,7 @@ def test_draws_follow_the_particle_not_its_place(rng):
     assert len(np.unique(whole[:, 0])) == len(IDS)
 
 
+@exhaustive
 @with_simd
 def test_streams_are_the_same_bits_on_cpu_and_cuda(need):
     assert_same_bits(

@@ -20,6 +20,7 @@ def long_vectors(rng, n):
     }
 
 
+@exhaustive
 def test_long_vectors_follow_their_laws():
     made, total = long_vectors(gs.Generator(1, backend="numpy"), 600), WEIGHTS.sum()
     normals, spread = made["normal"]

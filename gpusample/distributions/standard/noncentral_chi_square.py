@@ -1,6 +1,7 @@
 """The noncentral chi-square distribution."""
 
-from functools import cache
+from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -23,11 +24,10 @@ from gpusample.authoring import (
     sqrt,
     where,
 )
+from gpusample.common.arrays import Floats
 from gpusample.common.errors import UnsupportedError
 from gpusample.distributions.standard.gamma import Gamma
 from gpusample.distributions.standard.poisson import Poisson
-
-_SCIPY_RANGE = 1e-6, 1e8  # of degrees of freedom; the second bounds the noncentrality too
 
 
 def noncentral_parts(random: Draws, df: Value, nonc: Value) -> tuple[Value, Value]:
@@ -49,24 +49,23 @@ def noncentral_parts(random: Draws, df: Value, nonc: Value) -> tuple[Value, Valu
     return first, second
 
 
-@cache
-def scipy_function(law: str, name: str) -> Any:
-    """A method of `scipy.stats`, of x, the degrees of freedom and the noncentrality. It refuses extreme ones."""
+def require_moderate(name: str, degrees: Sequence[Floats], nonc: Floats) -> None:
+    """Beyond these limits, the sums behind the functions of a noncentral law lose accuracy."""
+    if min(map(np.min, degrees)) < 1e-6 or max(map(np.max, [*degrees, nonc])) > 1e6:
+        raise UnsupportedError(
+            f"This noncentral law has a {name} only for degrees of freedom from 1e-6 to 1e6, and a noncentrality up "
+            "to 1e6. Estimate it from samples, with rng.expect or rng.histogram."
+        )
 
-    def function(x: Any, *parameters: Any) -> Any:
-        from scipy import stats
 
-        if (
-            min(np.min(own) for own in parameters[:-1]) < _SCIPY_RANGE[0]
-            or max(map(np.max, parameters)) > _SCIPY_RANGE[1]
-        ):
-            raise UnsupportedError(
-                f"This noncentral law has a {name} only for parameters from {_SCIPY_RANGE[0]:g} to "
-                f"{_SCIPY_RANGE[1]:g}. Estimate it from samples, with rng.expect or rng.histogram."
-            )
-        return getattr(getattr(stats, law), name)(x, *parameters)
+def _from_scipy(name: str, x: Floats, df: Floats, nonc: Floats) -> Any:
+    from scipy import stats
 
-    return function
+    require_moderate(name, [df], nonc)
+    return getattr(stats.ncx2, name)(x, df, np.where(nonc < 1e-30, 0, nonc))  # it overflows for the tiniest
+
+
+_PDF, _CDF, _SF = (partial(_from_scipy, name) for name in ("pdf", "cdf", "sf"))
 
 
 @law
@@ -97,13 +96,13 @@ class NoncentralChiSquare(Distribution):
         return HALF_LINE
 
     def density(self, x: Value) -> Value:
-        return on_host(scipy_function("ncx2", "pdf"), x, self.df, self.nonc)
+        return on_host(_PDF, x, self.df, self.nonc)
 
     def cumulative(self, x: Expr) -> Value:
-        return on_host(scipy_function("ncx2", "cdf"), x, self.df, self.nonc)
+        return on_host(_CDF, x, self.df, self.nonc)
 
     def survival(self, x: Expr) -> Value:
-        return on_host(scipy_function("ncx2", "sf"), x, self.df, self.nonc)
+        return on_host(_SF, x, self.df, self.nonc)
 
     def expectation(self) -> Value:
         return self.df + self.nonc

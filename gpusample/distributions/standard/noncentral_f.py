@@ -1,5 +1,10 @@
 """The noncentral F distribution."""
 
+from functools import partial
+from typing import Any
+
+import numpy as np
+
 from gpusample.authoring import (
     HALF_LINE,
     Distribution,
@@ -17,9 +22,46 @@ from gpusample.authoring import (
     positive,
     where,
 )
-from gpusample.distributions.standard.fisher_f import FisherF
+from gpusample.common.arrays import Floats
 from gpusample.distributions.standard.gamma import draw_gamma
-from gpusample.distributions.standard.noncentral_chi_square import noncentral_parts, scipy_function
+from gpusample.distributions.standard.noncentral_chi_square import noncentral_parts, require_moderate
+
+
+def _beta_term(name: str, a: Floats, b: Floats, x: Floats, ratio: Floats) -> Any:
+    """The pdf, cdf or sf at x, where ratio * x is the odds of a Beta(a, b) variate."""
+    from scipy import special
+
+    log_odds = np.log(ratio) + np.log(x)
+    if name == "pdf":
+        powers = special.xlogy(a - 1, x) + a * np.log(ratio) - (a + b) * np.logaddexp(0, log_odds)
+        return np.exp(np.where(x < np.inf, powers, -np.inf) - special.betaln(a, b))
+    low = log_odds < 0  # the nearer end of (0, 1) is the one that floats resolve
+    near, far, distance = np.where(low, a, b), np.where(low, b, a), special.expit(-abs(log_odds))
+    # The distance may underflow while much of the mass is still nearer.
+    leading = np.exp(-near * abs(log_odds) - np.log(near) - special.betaln(a, b))
+    inner = np.where(distance < 1e-290, leading, special.betainc(near, far, distance))
+    outer = np.where(inner < 0.9, 1 - inner, special.betainc(far, near, 1 - distance))
+    return np.where(low == (name == "cdf"), inner, np.where(distance < 1e-6, 1 - inner, outer))
+
+
+def _poisson_mixture(name: str, x: Floats, dfnum: Floats, dfden: Floats, nonc: Floats) -> Any:
+    """SciPy's own ncf is wrong for tiny noncentralities and far in the tail, so its series is summed here."""
+    from scipy import special
+
+    require_moderate(name, [dfnum, dfden], nonc)
+    mean, spread = nonc / 2, np.sqrt(nonc / 2)
+    step = np.maximum(np.floor(spread / 4), 1)  # the terms vary smoothly, so a few stand for their neighbours
+    first = np.maximum(np.floor(mean - 10 * spread), 0)
+    total, mass = np.zeros(np.shape(x)), np.zeros(np.shape(nonc))
+    for turn in range(int(np.max((mean + 10 * spread + 12 - first) / step))):
+        count = first + turn * step
+        weight = np.exp(special.xlogy(count, mean) - mean - special.gammaln(count + 1))
+        term = _beta_term(name, dfnum / 2 + count, dfden / 2, np.maximum(x, 0), dfnum / dfden)
+        total, mass = total + np.where(weight > 0, weight * term, 0), mass + weight
+    return total / mass
+
+
+_PDF, _CDF, _SF = (partial(_poisson_mixture, name) for name in ("pdf", "cdf", "sf"))
 
 
 @law
@@ -54,20 +96,14 @@ class NoncentralF(Distribution):
     def limits(self) -> Limits:
         return HALF_LINE
 
-    def _function(self, name: str, central: str, x: Value) -> Value:
-        plain = getattr(FisherF(1.0, 1.0).evolve(dfnum=self.dfnum, dfden=self.dfden), central)(x)
-        return where(
-            self.nonc > 1e-300, on_host(scipy_function("ncf", name), x, self.dfnum, self.dfden, self.nonc), plain
-        )
-
     def density(self, x: Value) -> Value:
-        return self._function("pdf", "density", x)
+        return on_host(_PDF, x, self.dfnum, self.dfden, self.nonc)
 
     def cumulative(self, x: Expr) -> Value:
-        return self._function("cdf", "cumulative", x)
+        return on_host(_CDF, x, self.dfnum, self.dfden, self.nonc)
 
     def survival(self, x: Expr) -> Value:
-        return self._function("sf", "survival", x)
+        return on_host(_SF, x, self.dfnum, self.dfden, self.nonc)
 
     def expectation(self) -> Value:
         return (1 + self.nonc / self.dfnum) * self.dfden / greater(self.dfden - 2, 0.0)

@@ -6,7 +6,7 @@ from scipy import stats
 
 import gpusample as gs
 from tests.laws import bell, mixed
-from tests.marks import exhaustive_on_cuda
+from tests.marks import exhaustive, exhaustive_on_cuda
 from tests.support import LEVEL, SIZES, assert_fits, assert_mean
 
 pytestmark = exhaustive_on_cuda
@@ -25,6 +25,7 @@ def fission_tables(data):
     return tables
 
 
+@exhaustive
 def test_u235_spectra_have_the_published_means(fission_tables, data, fast):
     rng, spectrum = gs.Generator(1, backend=fast), gs.Conditional(list(fission_tables), list(fission_tables.values()))
     for energy, _, integral, mean, *_ in np.loadtxt(data / "u235_pfns_means.csv", delimiter=",", skiprows=1):
@@ -40,6 +41,7 @@ def test_between_two_energies_the_interpolated_law_holds(fission_tables, rng):
     assert_fits(rng.sample(law), fission_tables[18e6], reference.cdf)
 
 
+@exhaustive
 def test_legendre_mean_cosines_are_a1(data, fast):
     rows = np.loadtxt(data / "u235_elastic_legendre.csv", delimiter=",", skiprows=1)
     series = {energy: rows[rows[:, 0] == energy, 2] for energy in np.unique(rows[:, 0])}

@@ -8,7 +8,7 @@ import gpusample as gs
 from gpusample.program.ir.code import F64
 from gpusample.program.primitives.sampler import trace
 from tests.laws import bell, mixed
-from tests.marks import exhaustive_on_cuda
+from tests.marks import exhaustive, exhaustive_if_compiled, exhaustive_on_cuda
 from tests.support import LEVEL, assert_fits, assert_mean
 
 pytestmark = exhaustive_on_cuda
@@ -28,6 +28,7 @@ def test_a_components_acceptance_does_not_bias_its_weight(rng):
     assert_mean(rng.sample(law, 10_000) < 1, 0.5)
 
 
+@exhaustive_if_compiled
 def test_a_hundred_components_cost_the_code_of_a_few(rng):
     def mixture(count):
         parts = [
@@ -51,6 +52,7 @@ def test_a_mixture_may_have_array_parameters(rng):
     assert_mean((abs(gs.asnumpy(rng.sample(law)))[1:] - loc[1:]) ** 2, 0.01)
 
 
+@exhaustive
 def test_the_quantile_of_a_thousand_normals_traces_each_once(monkeypatch):
     traces, cumulative = [], gs.Normal.cumulative
     monkeypatch.setattr(gs.Normal, "cumulative", lambda law, x: traces.append(1) or cumulative(law, x))

@@ -10,6 +10,7 @@ import pytest
 from hypothesis import given, note, settings, strategies as st
 
 import gpusample as gs
+from tests.marks import exhaustive
 
 pytestmark = pytest.mark.filterwarnings("ignore:This density has up to")
 SIZE = 4000
@@ -164,6 +165,7 @@ def below(law, x):
     return law.cdf(np.nextafter(x, -np.inf))
 
 
+@exhaustive
 @settings(max_examples=settings().max_examples // 5)
 @given(compositions(3), st.sampled_from(LEAVES))
 def test_a_composition_agrees_with_itself_and_with_numpy(twin, other):

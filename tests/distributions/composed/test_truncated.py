@@ -8,7 +8,7 @@ from scipy import stats
 
 import gpusample as gs
 from tests.laws import CASES, law_of
-from tests.marks import exhaustive, exhaustive_if_compiled, exhaustive_where
+from tests.marks import exhaustive, exhaustive_where
 from tests.support import LEVEL, assert_fits, assert_mean, assert_same_bits
 
 
@@ -79,7 +79,7 @@ WINDOWS = np.array([(0, 0.9), (0.3, 0.31), (0.999, 1), (0, 1e-6), (0.5, 0.5 + 1e
 COMPILED = {"cpu": ("uniform", "normal", "gamma", "watt", "from-pdf", "mixture"), "cuda": ("uniform", "normal", "watt")}
 
 
-@exhaustive_where(lambda case: case["name"] not in ({"numpy": COMPILED["cpu"]}.get(case["backend"], ["uniform"])))
+@exhaustive_where(lambda case: (case["backend"], case["name"]) not in (("numpy", "normal"), ("cpu", "uniform")))
 @pytest.mark.parametrize(
     ("backend", "name"),
     [(backend, name) for backend, names in ({"numpy": CONTINUOUS} | COMPILED).items() for name in names],
@@ -120,7 +120,7 @@ PER_SAMPLE = {
 }
 
 
-@exhaustive_where(lambda case: case["backend"] != "numpy" or case["name"] not in ("maxwell", "normal", "t"))
+@exhaustive_where(lambda case: (case["backend"], case["name"]) != ("numpy", "maxwell"))
 @pytest.mark.parametrize(
     ("backend", "name"),
     [("numpy", name) for name in PER_SAMPLE] + [("cpu", "gamma"), ("cpu", "mixture"), ("cpu", "t"), ("cuda", "watt")],
@@ -147,7 +147,7 @@ def test_a_named_distribution_is_cut_inside_the_kernel(name):
     assert "gs::Stream& stream" in gs.device_source(cut=law)
 
 
-@exhaustive_if_compiled
+@exhaustive
 def test_float32_samples_respect_float64_bounds(rng):
     low, high = np.full(2000, 0.1), np.full(2000, 0.1 + 3e-8)
     samples = gs.asnumpy(rng.sample(gs.Normal().truncate(low, high), dtype="float32")).astype(float)

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import gpusample as gs
-from tests.marks import exhaustive_if_compiled
+from tests.marks import exhaustive, exhaustive_if_compiled
 from tests.support import assert_fits, assert_mean
 
 pytestmark = exhaustive_if_compiled
@@ -58,6 +58,7 @@ def test_single_elements_may_have_zero_width(rng):
     assert law.ppf(0.6).tolist()[0] == -6
 
 
+@exhaustive
 @pytest.mark.parametrize(
     "make",
     [

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import gpusample as gs
-from tests.marks import exhaustive_on_cuda, exhaustive_where, with_simd
+from tests.marks import exhaustive, exhaustive_if_compiled, exhaustive_where, with_simd
 from tests.support import assert_mean, assert_same_bits
 
 PER_PARTICLE = {
@@ -34,6 +34,7 @@ def test_a_bad_element_is_an_error_on_the_host_and_nan_on_the_device(make, cupy)
     assert samples[3] == pytest.approx(rng.sample(make(0.25), 1).get()[0], rel=1e-13)
 
 
+@exhaustive
 @pytest.mark.parametrize("make", [gs.Poisson, lambda p: gs.Binomial(50, p), lambda w: gs.Discrete(w[:, None] * w[::2])])
 @pytest.mark.parametrize("bad", [-2, np.nan])
 def test_a_bad_element_of_an_integer_law_raises_on_the_device(make, bad, cupy):
@@ -51,8 +52,8 @@ def test_a_row_of_weights_picks_each_particles_reaction(rng):
         gs.Discrete([[1, 1], [0, 0]])
 
 
+@exhaustive_if_compiled
 @pytest.mark.parametrize("shape", [(4, 3, 5), (5,), (3, 1), (4, 1, 5), (1, 1)])
-@exhaustive_on_cuda
 @with_simd
 def test_array_parameters_broadcast(shape, rng):
     loc = np.arange(np.prod(shape), dtype=np.float64).reshape(shape)

@@ -6,7 +6,7 @@ from hypothesis import given, strategies as st
 from scipy import stats
 
 import gpusample as gs
-from tests.marks import exhaustive_on_cuda
+from tests.marks import exhaustive
 from tests.support import SIZES, assert_fits, assert_same_bits
 
 LAWS = {
@@ -16,7 +16,7 @@ LAWS = {
 }
 
 
-@exhaustive_on_cuda
+@exhaustive
 @pytest.mark.parametrize("name", LAWS)
 def test_formulas_in_float32_fit(name, rng):
     make, reference = LAWS[name]

@@ -9,7 +9,7 @@ from scipy import special, stats
 from scipy.stats import qmc
 
 import gpusample as gs
-from tests.marks import exhaustive_on_cuda, exhaustive_where
+from tests.marks import exhaustive, exhaustive_on_cuda, exhaustive_where
 from tests.support import WATT, assert_mean, assert_same_bits
 
 pytestmark = exhaustive_on_cuda
@@ -92,6 +92,7 @@ def test_points_reveal_a_peak_that_is_too_narrow_to_find():
         gs.from_pdf("exp(-((x-123.456)*1e6)**2/2)", LINE)
 
 
+@exhaustive
 @given(st.floats(0.01, 0.99), st.floats(1 / 8000, 0.005), st.floats(-0.9, 50))
 @example(0.9324780236192758, 1 / 8000, 0.0078125)
 @example(0.9324780236192758, 1 / 8000, -0.9)

@@ -8,18 +8,20 @@ import xraylib
 from scipy import stats
 
 import gpusample as gs
-from tests.marks import exhaustive_on_cuda
+from tests.marks import exhaustive, exhaustive_on_cuda, exhaustive_where
 from tests.support import SIZES, assert_fits, assert_mean, by_quadrature
 
 pytestmark = exhaustive_on_cuda
 
 
+@exhaustive
 @pytest.mark.parametrize(("k", "mean"), [(1e-4, 7.9987e-5), (1, 0.2914064216), (100, 0.6629360741)])
 def test_klein_nishina_mean_cosines(k, mean, rng, dtype):
     assert gs.KleinNishina(k).mean() == pytest.approx(mean, abs=6e-10)
     assert_mean(rng.sample(gs.KleinNishina(k), SIZES[rng.backend], dtype=dtype), mean)
 
 
+@exhaustive_where(lambda case: case["dtype"] == "float32" or case["kev"] > 1000)
 @pytest.mark.parametrize("kev", [1, 30, 662, 1e4, 1e5])
 def test_klein_nishina_fits_xraylib(kev, dtype, fast):
     law = gs.KleinNishina(kev / xraylib.MEC2)
@@ -27,6 +29,7 @@ def test_klein_nishina_fits_xraylib(kev, dtype, fast):
     assert_fits(gs.Generator(1, backend=fast).sample(law, SIZES[fast], dtype=dtype), law, reference.cdf)
 
 
+@exhaustive
 def test_an_x_ray_tube_spectrum(fast):
     spekpy = pytest.importorskip("spekpy")
     tube = spekpy.Spek(kvp=100, th=12).filter("Al", 2.5)

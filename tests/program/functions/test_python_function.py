@@ -90,6 +90,7 @@ class Model:
         return math.exp(-x / self.scale[0])
 
 
+@exhaustive
 @pytest.mark.parametrize("make", [gs.from_pdf, gs.Rejection])
 def test_globals_attributes_and_arrays_are_copied_too(make, monkeypatch):
     model = Model()
@@ -130,6 +131,7 @@ def test_another_python_opens_the_table_and_a_function_that_has_a_name(monkeypat
         nameless.pdf(1)
 
 
+@exhaustive
 @pytest.mark.parametrize("wrap", [lambda f: f, lambda f: lambda x: f(x)])
 def test_a_vectorised_function_is_not_cast_to_integers(wrap):
     law = gs.from_pdf(wrap(np.vectorize(lambda x: 5 * math.exp(-x) if x > 0.1 else 0)), (0, 10))

@@ -9,6 +9,7 @@ from hypothesis import given, strategies as st
 
 import gpusample as gs
 from gpusample.program.primitives.alias import Alias
+from tests.marks import exhaustive
 
 
 def rebuilt(weights):
@@ -22,6 +23,7 @@ def rebuilt(weights):
     return units[: len(weights)] / 2.0**64 if units.any() else 1.0 * (np.arange(len(weights)) == alias[0])
 
 
+@exhaustive
 def test_alias_tables_are_exact_to_rounding():
     lists = [*set(itertools.permutations([7, 7, 2, 2, 0])), *([1] * n for n in range(1, 3001)), [1e-9, 1, 1], [0, 1, 0]]
     for weights in lists:

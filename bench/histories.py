@@ -10,10 +10,11 @@ import numpy as np
 
 import gpusample as gs
 from bench import numba_peers
+from bench.compare import hash_twice
 from examples import phantom, slab, tissue
 from gpusample.benchmark.timing import interleaved, paired_ratio
 
-SLABS = {"thin slab": (2_000_000, 0.9, 2.0, 0.75), "thick slab": (200_000, 0.99, 20.0, 0.9)}
+SLABS = {"thin slab": (10_000_000, 0.9, 2.0, 0.75), "thick slab": (800_000, 0.99, 20.0, 0.9)}
 ROUNDS = 7
 _FRESH_RUN = """
 import resource, sys, time
@@ -32,7 +33,7 @@ def problems():
     for name, (n, *slab_parameters) in SLABS.items():
         named = dict(zip(("albedo", "thickness", "g"), slab_parameters, strict=True))
         yield name, n, partial(slab.escapes, particles=n, **named), partial(numba_peers.slab, peer, n, *slab_parameters)
-    n, settings = 100_000, (tissue.LAYERS, tissue.LAYER, tissue.FAINT, tissue.SURVIVAL)
+    n, settings = 400_000, (tissue.LAYERS, tissue.LAYER, tissue.FAINT, tissue.SURVIVAL)
     yield "tissue", n, partial(tissue.illuminate, n=n), partial(numba_peers.tissue, peer, n, 0.9, 1.5, 0.0, *settings)
     n, model = 1_000_000, phantom.make_phantom()
     ours = partial(phantom.irradiate, n=n, phantom=model)
@@ -49,17 +50,17 @@ def fresh_run(n, cache):
 
 def main(wanted):
     one, two = (gs.Generator(1, backend="cpu", threads=threads) for threads in (1, 2))
-    print("| problem | Numba, ns a history | float64, times Numba | float32 | gain from two threads |")
-    print("|---|--:|--:|--:|--:|")
+    print("| problem | Numba, ns a history | float64, times Numba | float32 | gain from two threads | of a hash |")
+    print("|---|--:|--:|--:|--:|--:|")
     for name, n, ours, peer in problems():
         if wanted and not any(word in name for word in wanted):
             continue
-        tasks = {"peer": peer, "two": partial(ours, two)}
+        tasks = {"peer": peer, "two": partial(ours, two)} | {k: partial(hash_twice, k) for k in (1, 2)}
         times = interleaved(
             tasks | {dtype: partial(ours, one, dtype=dtype) for dtype in ("float64", "float32")}, ROUNDS
         )
         ratios = [paired_ratio(times["peer"], times[dtype]) for dtype in ("float64", "float32")]
-        ratios.append(paired_ratio(times["float64"], times["two"]))
+        ratios += [paired_ratio(times["float64"], times["two"]), paired_ratio(times[1], times[2])]
         print(f"| {name} | {np.median(times['peer']) / n * 1e9:.0f} | {' | '.join(f'{r:.2f}' for r in ratios)} |")
     if not wanted:
         with tempfile.TemporaryDirectory() as cache:

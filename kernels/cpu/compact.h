@@ -6,12 +6,17 @@ namespace gs {
 
 // Bit i is set where flags[i] is not zero.
 GS_FN uint32 chosen_lanes(const uint8* flags) {
+#ifdef GS_X86
+    typedef VectorOf<char, LANES>::type Bytes;
+    return ~uint32(__builtin_ia32_pmovmskb256(Bytes(read<Bytes>(flags) == 0)));
+#else
     uint32 chosen = 0;
     GS_UNROLL for (int i = 0; i < LANES; i += 8) {
         const uint64 bytes = read<uint64>(flags + i), low = 0x7f7f7f7f7f7f7f7full;
         chosen |= uint32(((((bytes & low) + low) | bytes) & ~low) * 0x0002040810204081ull >> 56) << i;
     }
     return chosen;
+#endif
 }
 
 // Rows of `bytes` each; BYTES is that number where it is known at compile time, else 0.

@@ -21,7 +21,6 @@ from gpusample.program.functions.tracing import trace_expression
 from gpusample.program.ir.code import F64
 from gpusample.program.ir.maths import Value, on_host, traced_among
 from gpusample.program.ir.tape import Expr
-from gpusample.program.python.translator import compile_function
 from gpusample.storage.pickling import Stored
 
 FunctionLike = str | Callable[..., Any]
@@ -75,6 +74,8 @@ def _python_function(
 
 def _compiled(python: PythonFunction, probes: Sequence[Floats]) -> Routine | None:
     """The function through the front end for plain Python, if that gives what Python gave."""
+    from gpusample.program.python.translator import compile_function  # slow to import, and seldom needed
+
     try:
         routine = compile_function(python.function, len(probes), python.packed, python.keywords)
     except (CompileError, ValueError):  # the second is for a function that is too long

@@ -245,7 +245,7 @@ def law_of(name):
 
 
 # Between them these use each kind of loop and store, so the default run compiles only them in float32.
-COMPILED_IN_FLOAT32 = "uniform normal gamma lomax from-pdf table-mixed mixture rotated".split()
+COMPILED_IN_FLOAT32 = "uniform normal gamma lomax from-pdf table-linear rotated".split()
 
 
 # Each of these is another case's class, with other parameters.

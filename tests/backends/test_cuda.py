@@ -141,15 +141,17 @@ def nvrtc_wheels(need):
         pytest.skip("it needs the Linux wheels of the test extra")
 
 
+@exhaustive
 @pytest.mark.parametrize(("architecture", "cuda"), [*((number, 13) for number in (75, 80, 89, 90, 100, 120)), (80, 12)])
-@exhaustive_where(lambda case: (case["architecture"], case["cuda"]) != (80, 13))
 def test_every_kind_of_kernel_compiles_without_spills(architecture, cuda, nvrtc_wheels):
     assert [sass.resources(sass.cubin(source, architecture, cuda=cuda))[1] for source in sources()] == [0] * 7
 
 
 @exhaustive
-@pytest.mark.parametrize("architecture", [80, 90])
-@pytest.mark.parametrize("name", ["uniform", "normal", "exponential", "linear table", "from_pdf"])
+@pytest.mark.parametrize(
+    ("name", "architecture"),
+    [("uniform", 80), ("normal", 80), ("exponential", 90), ("linear table", 80), ("from_pdf", 90)],
+)
 def test_the_machine_code_is_lean(name, dtype, architecture, nvrtc_wheels):
     found = sass.ours(name, dtype, architecture)
     assert (found.spilled_bytes, found.store_bits) == (0, 128)

@@ -20,7 +20,8 @@ from tests.laws import CASES, COMPILED_IN_FLOAT32, VARIANTS, is_spare_build, law
 from tests.marks import exhaustive_on_cuda, exhaustive_where
 from tests.support import LEVEL, SIZES, assert_fits, assert_same_bits, assert_uncorrelated, fit_p_value
 
-every_law = pytest.mark.parametrize("name", CASES)
+# The scope keeps each law's tests together, so that two workers do not both build its kernels.
+every_law = pytest.mark.parametrize("name", CASES, scope="module")
 scalar_laws = pytest.mark.parametrize("name", [name for name, case in CASES.items() if not case.statistic])
 exhaustive_if_spare = exhaustive_where(lambda case: case.get("backend") != "numpy" and is_spare_build(case))
 ACROSS = 2**32 * 4 - 601  # every group size then has its counter cross 2^32, or has crossed it
@@ -135,8 +136,8 @@ def extreme_samples(law, dtype, backend):
 
 @pytest.mark.parametrize(
     ("name", "kernel"),
-    [(name, kernel) for kernel in ("numpy", "scalar") for name in CASES]
-    + [(name, kernel) for kernel in ("simd", "cuda") for name in COMPILED_IN_FLOAT32],  # cuda has the scalar's code
+    [(name, "numpy") for name in CASES]
+    + [(name, kernel) for kernel in ("scalar", "simd", "cuda") for name in COMPILED_IN_FLOAT32],
 )
 @exhaustive_where(lambda case: case["kernel"] != "numpy")
 def test_extreme_words_stay_in_the_support(name, dtype, kernel, need, request):

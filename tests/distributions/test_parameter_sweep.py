@@ -12,7 +12,7 @@ from hypothesis import given, settings, strategies as st
 
 import gpusample as gs
 from tests.distributions.exact import CDFS
-from tests.marks import exhaustive_where
+from tests.marks import exhaustive, exhaustive_where
 
 SIZE = 2000
 BAND = math.sqrt(math.log(2 / 1e-9) / (2 * SIZE))  # an empirical CDF strays further once in 10^9 times
@@ -176,6 +176,7 @@ def test_a_hypergeometric_count_near_a_huge_limit_keeps_its_probabilities():
     assert gs.Hypergeometric(good, bad, drawn).pdf(counts) == pytest.approx(list(map(float, exact)), rel=1e-9)
 
 
+@exhaustive
 @pytest.mark.parametrize("parameters", [(1, 1, 1e-16), (0.0054, 0.0054, 0.0054), (4.5, 0.05, 300), (3, 9, 1e-158)])
 def test_noncentral_f_holds_where_scipys_does_not(parameters):
     with mp.workdps(30):

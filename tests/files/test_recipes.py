@@ -8,6 +8,7 @@ import pytest
 
 import gpusample as gs
 from tests.files.test_layouts import BINS, POINTS, TABLES, X, Y
+from tests.marks import exhaustive
 from tests.support import ROOT
 
 PAGE = (ROOT / "docs" / "files.md").read_text(encoding="utf-8")
@@ -41,6 +42,7 @@ def test_hdf5(recipes):
     assert recipes["from_hdf5"](TABLES / "arrays.h5").mean() == pytest.approx(POINTS)
 
 
+@exhaustive
 def test_root(recipes, tmp_path):
     with pytest.importorskip("uproot").recreate(path := tmp_path / "a.root") as file:
         file["spectrum"] = np.array(Y, float), np.array([0, *X], float)

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import gpusample as gs
+from tests.marks import exhaustive_where
 
 
 def shower(random, hits, parents, most):
@@ -25,6 +26,7 @@ def contents(bank):
     return [bank.ids.tolist(), *(bank[name].tolist() for name in bank.names)]
 
 
+@exhaustive_where(lambda case: case["backend"] == "cpu")
 def test_a_bank_grows_and_keeps_its_order(rng):
     n = 600 if rng.backend == "cuda" else 9000  # either way, several times the kernel's own room
     rng.position = 2**63

@@ -134,6 +134,7 @@ def check_program(source, rng):
         np.testing.assert_equal(read(*compiled), read(*replayed))
 
 
+@exhaustive
 @given(programs())
 def test_a_random_program_is_interpreted_as_python_runs_it(source):
     check_program(source, gs.Generator(1, backend="numpy"))

@@ -11,7 +11,7 @@ from scipy import integrate, special, stats
 
 import gpusample as gs
 from bench.integrands import INTEGRALS
-from tests.marks import exhaustive_where
+from tests.marks import exhaustive
 from tests.support import LEVEL, WATT, assert_estimate
 
 INF = math.inf
@@ -23,7 +23,7 @@ def host(seed=1):
     return gs.Generator(seed, backend="numpy")
 
 
-@exhaustive_where(lambda case: case["name"] not in ("osc5", "disc5", "lepage4", "diag4", "sing1"))
+@exhaustive
 @pytest.mark.parametrize("name", INTEGRALS)
 def test_the_standard_integrals(name):
     case, rng, n = INTEGRALS[name], host(), 2**20 if name == "diag8" else 2**18  # with fewer, that one warns
@@ -65,7 +65,7 @@ def test_random_gaussian_peaks(axes, seed):
     assert_estimate(host(seed).integrate(formula, [(0, 1)] * len(axes), 2**16), value)
 
 
-@exhaustive_where(lambda case: case["name"] != "lepage4")
+@exhaustive
 @pytest.mark.parametrize("name", ["lepage4", "diag4", "sing1"])
 def test_cpu_and_cuda_give_the_same_bits(name, need):
     case = INTEGRALS[name]

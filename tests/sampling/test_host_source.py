@@ -9,7 +9,7 @@ import pytest
 
 import gpusample as gs
 from tests.laws import CASES, law_of
-from tests.marks import exhaustive, exhaustive_where
+from tests.marks import exhaustive
 from tests.support import assert_same_bits
 
 PROGRAM = """
@@ -41,8 +41,8 @@ def build(compiler, flags, text, folder):
     return subprocess.run([compiler, *flags, "main.cpp", "-o", "main"], cwd=folder, capture_output=True, text=True)
 
 
+@exhaustive
 @pytest.mark.parametrize("compiler", FLAGS)
-@exhaustive_where(lambda case: (case["compiler"], case["dtype"]) != ("g++", "float64"))
 def test_a_host_program_draws_the_same_bits_as_streams(compiler, dtype, need, tmp_path):
     laws = {"mixture": law_of("mixture"), "compton": gs.KleinNishina(0.25 + np.arange(2000))}
     laws |= {"table": law_of("from-pdf"), "count": gs.Poisson(30), "normal": gs.Normal(), "isotropic": gs.Isotropic()}

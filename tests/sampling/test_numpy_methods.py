@@ -94,7 +94,7 @@ def test_scalar_parameters_fit_scipy(name, rng):
         assert_fits(samples, quantiles_of(twin(*parameters), samples.dtype.kind == "i"), twin(*parameters).cdf)
 
 
-@exhaustive_where(lambda case: case["backend"] != "numpy" or case["name"] == "vonmises")
+@exhaustive
 @pytest.mark.parametrize("name", [name for name, (_, first, *_) in METHODS.items() if first])
 def test_array_parameters_fit_scipy(name, rng):
     twin, *sets = METHODS[name]

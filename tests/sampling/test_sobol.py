@@ -12,7 +12,7 @@ import gpusample as gs
 from gpusample.program.executors import host_sobol
 from gpusample.program.primitives.sobol_directions import MAX_DIMENSIONS, direction_table
 from tests.laws import CASES, law_of
-from tests.marks import exhaustive_where, with_simd
+from tests.marks import exhaustive, exhaustive_where, with_simd
 from tests.support import LEVEL, assert_same_bits
 
 NO_INVERSE = {"rejection-2d", "from-pdf-2d", "dirichlet", "multinomial", "multivariate-hypergeometric"}
@@ -100,7 +100,7 @@ def test_a_law_is_sampled_by_inversion_or_says_that_it_cannot_be(name):
     assert np.abs(cdf(x) - np.mean(samples[:, None] <= x, axis=0)).max() <= 1.001 / n
 
 
-@exhaustive_where(lambda case: case["name"] not in ("map", "gamma"))
+@exhaustive
 @pytest.mark.parametrize("name", ["normal", "gamma", "poisson", "table-mixed", "map", "rotated", "multivariate-normal"])
 def test_inversion_is_fused_and_the_same_on_cpu_and_cuda(name, need):
     assert_same_bits(

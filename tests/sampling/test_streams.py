@@ -9,7 +9,7 @@ from scipy import stats
 
 import gpusample as gs
 from tests.laws import law_of
-from tests.marks import exhaustive, exhaustive_on_cuda, exhaustive_where, with_simd
+from tests.marks import exhaustive, exhaustive_if_compiled, exhaustive_on_cuda, with_simd
 from tests.support import SIZES, assert_fits, assert_same_bits, assert_uncorrelated
 
 IDS = np.array([8, 2, 5, 2**40, 2**64 - 1], np.uint64)
@@ -39,6 +39,7 @@ def test_streams_are_the_same_bits_on_cpu_and_cuda(need):
     )
 
 
+@exhaustive_if_compiled
 def test_draws_are_independent_along_and_across_streams(rng):
     streams = rng.streams(np.arange(SIZES[rng.backend] // 4))
     energy, flight = (gs.asnumpy(streams.sample(law_of(name))) for name in ("watt", "exponential"))
@@ -47,8 +48,8 @@ def test_draws_are_independent_along_and_across_streams(rng):
         assert_uncorrelated(energy[:-1], other)
 
 
+@exhaustive_if_compiled
 @pytest.mark.parametrize("name", ["gamma", "discrete", "isotropic"])
-@exhaustive_where(lambda case: case["backend"] != "numpy" and case["name"] != "gamma")
 def test_a_mask_spares_the_others_a_draw(name, rng):
     law, mask = law_of(name), np.arange(50) % 3 == 0
     plain = rng.streams(np.arange(50))
@@ -62,6 +63,7 @@ def test_a_mask_spares_the_others_a_draw(name, rng):
     assert gs.asnumpy(streams.counts).tolist() == [2] * 50
 
 
+@exhaustive_if_compiled
 def test_streams_survive_compact_indexing_joining_and_saving(rng):
     streams, keep = rng.streams(IDS), np.array([1, 0, 1, 1, 0], bool)
     streams.sample(gs.Uniform(), mask=rng.xp.asarray(keep))

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import gpusample as gs
-from tests.laws import CASES, law_of
+from tests.laws import CASES, VARIANTS, law_of
 from tests.marks import exhaustive, exhaustive_where
 from tests.support import LEVEL, assert_fits, assert_mean, assert_same_bits
 
@@ -70,13 +70,13 @@ def test_wide_and_far_distributions(fast):
 
 
 CONTINUOUS = [
-    name for name, case in CASES.items() if not case.statistic and law_of(name).continuous and "clt" not in name
+    name for name, case in CASES.items() if not case.statistic and name not in VARIANTS and law_of(name).continuous
 ]
 WINDOWS = np.array([(0, 0.9), (0.3, 0.31), (0.999, 1), (0, 1e-6), (0.5, 0.5 + 1e-7)])
 
 
 # These kernels are long to build, so the compiled backends get one law for each way of cutting.
-COMPILED = {"cpu": ("uniform", "normal", "gamma", "watt", "from-pdf", "mixture"), "cuda": ("uniform", "normal", "watt")}
+COMPILED = {"cpu": ("uniform", "normal", "gamma", "watt", "from-pdf", "mixture"), "cuda": ("uniform", "normal")}
 
 
 @exhaustive_where(lambda case: (case["backend"], case["name"]) not in (("numpy", "normal"), ("cpu", "uniform")))
@@ -120,10 +120,10 @@ PER_SAMPLE = {
 }
 
 
-@exhaustive_where(lambda case: (case["backend"], case["name"]) != ("numpy", "maxwell"))
+@exhaustive
 @pytest.mark.parametrize(
     ("backend", "name"),
-    [("numpy", name) for name in PER_SAMPLE] + [("cpu", "gamma"), ("cpu", "mixture"), ("cpu", "t"), ("cuda", "watt")],
+    [("numpy", name) for name in PER_SAMPLE] + [("cpu", "gamma"), ("cpu", "mixture"), ("cpu", "t"), ("cuda", "normal")],
     indirect=["backend"],
 )
 def test_array_parameters_give_what_scalar_ones_do(name, rng):

@@ -8,7 +8,7 @@ import pytest
 from scipy import special, stats
 
 import gpusample as gs
-from tests.marks import exhaustive_where
+from tests.marks import exhaustive
 from tests.support import LEVEL, assert_same_bits
 
 INF = math.inf
@@ -44,7 +44,7 @@ def test_each_sample_follows_its_own_value(kind, values):
     assert stats.kstest(np.ravel(samples / values), "expon").pvalue > LEVEL
 
 
-@exhaustive_where(lambda case: case["kind"] != "ppf")
+@exhaustive
 @pytest.mark.parametrize("kind", ["ppf", "compiled ppf", "cdf", "proposal"])
 def test_device_arrays_give_the_bits_of_the_cpu(kind, need, cupy):
     host, device = (gs.Generator(1, backend=need(name)) for name in ("cpu", "cuda"))

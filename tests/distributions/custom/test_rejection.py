@@ -12,6 +12,7 @@ from tests.marks import exhaustive, exhaustive_if_compiled, exhaustive_on_cuda
 from tests.support import LEVEL, assert_estimate, assert_mean, assert_same_bits, assert_uncorrelated
 
 
+@exhaustive_if_compiled
 def test_the_gaussian_in_a_box(rng):
     law, n = bell(), 10**6 if rng.backend == "cpu" else 10**5
     samples = gs.asnumpy(rng.sample(law, n))
@@ -72,6 +73,7 @@ def test_attempts_run_out_even_if_the_pilot_is_fooled(rng):
         rng.sample(law, 1 if rng.backend == "cuda" else 10**5)
 
 
+@exhaustive_if_compiled
 def test_a_narrow_target_gives_exactly_n(rng):
     samples = rng.sample(gs.Rejection("x <= 0.001", (0, 1), 1), 300)
     assert samples.shape == (300,)

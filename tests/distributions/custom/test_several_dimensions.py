@@ -140,6 +140,7 @@ def cone(x, y):
     return 1 - r if r < 1 else 0.0
 
 
+@exhaustive
 @pytest.mark.parametrize(
     ("pdf", "reference"),
     [(cone, stats.beta(2, 2)), (lambda p: special.erfc(5 * np.hypot(p[..., 0], p[..., 1]) ** 2) > 0.4795, None)],

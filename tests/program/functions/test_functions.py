@@ -16,7 +16,7 @@ from gpusample.program.functions.formula import parse
 from gpusample.program.functions.function import Function, probe_points
 from gpusample.program.ir.code import F64
 from gpusample.program.primitives.sampler import trace
-from tests.marks import exhaustive_if_compiled
+from tests.marks import exhaustive, exhaustive_if_compiled
 
 X = np.linspace(0.05, 2.95, 30)
 
@@ -78,6 +78,7 @@ PIECES = [
 ]
 
 
+@exhaustive
 @given(st.one_of(st.text(max_size=40), st.lists(st.sampled_from(PIECES), max_size=14).map("".join)))
 def test_any_text_gives_numbers_or_a_clear_error(text):
     try:

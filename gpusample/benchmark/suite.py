@@ -87,7 +87,7 @@ class Suite:
             try:
                 for name, task in peer.tasks(out).items():
                     if getattr(made := task(), "size", 0) > 16 and not made.min() < made.max():
-                        raise RuntimeError("it gave NaN, or the same value throughout")
+                        raise RuntimeError("it gave the same value throughout, or NaN")
                     working[name] = task
             except Exception as error:
                 self.notes.append(f"{peer.name} could not run as a peer for {work.name}: {error!r:.200}")

@@ -4,6 +4,7 @@
 """
 
 import copy
+import io
 import pickle
 import sys
 from pathlib import Path
@@ -12,6 +13,8 @@ import numpy as np
 from scipy import special, stats
 
 import gpusample as gs
+
+TWO_PEAKS = " + ".join("*".join(f"exp(-100*(x{i} - {c})**2)" for i in range(5)) for c in (0.3, 0.7))
 
 
 def make_histories():
@@ -24,13 +27,18 @@ def make_histories():
     def longer_of_two(random, scale):
         return max(random.exponential(scale), random.exponential(scale))
 
+    def counted(random, k):
+        return random.integers(k + 3)
+
     def ramp(u):
         return u if u < 0.5 else 2 * u - 0.5
 
     tally, bank = gs.Tally(edges=[-3, 0, 1, 3]), gs.Bank("row", "x")
     gs.Generator(1, backend="numpy").simulate(walk, 20, tally, bank)
     sampler = gs.from_sampler(longer_of_two, scale=np.array([1.0, 2.0]))
-    return {"tally": tally, "bank": bank, "from a sampler": sampler, "compiled ppf": gs.from_ppf(ramp)}
+    whole = gs.from_sampler(counted, k=np.array([0, 20]))
+    laws = {"from a sampler": sampler, "sampler of integers": whole, "compiled ppf": gs.from_ppf(ramp)}
+    return {"tally": tally, "bank": bank} | laws
 
 
 class SphericalIndependent:
@@ -70,6 +78,17 @@ def make_all():
         "openmc shell": gs.from_openmc(SphericalIndependent()),
         "wald": gs.Wald(1, 2),
         "multinomial": gs.Multinomial(5, [0.25, 0.75]),
+        "negative binomial": gs.NegativeBinomial(2.5, 0.3),
+        "zipf": gs.Zipf(3),
+        "noncentral chi-square": gs.NoncentralChiSquare(3, 2),
+        "noncentral f": gs.NoncentralF(5, 10, 5),
+        "multivariate hypergeometric": gs.MultivariateHypergeometric([3, 5, 4], 6),
+        "von mises-fisher": gs.VonMisesFisher([0, 0, 1], 2),
+        "float32 formula": gs.from_ppf("sqrt(u)", precise=False),
+        "read from a file": gs.from_file(io.StringIO("E,n\n1,2\n2,5\n4,1\n")),
+        "adapted to two peaks": gs.adapt(TWO_PEAKS, [(0, 1)] * 5, seed=1, n=1 << 18, backend="numpy"),
+        "history error": gs.HistoryError("text", 12, 3),
+        "compile error": gs.CompileError("text"),
         "cone": gs.Cone([0, 0, 1], 0.5),
         "sobol estimate": rng.spawn(1)[0].integrate("x", (0, 1), 4096),
         "estimate": rng.expect("x", gs.Normal(), 100),
@@ -88,7 +107,7 @@ def behaviour(item):
         return copy.deepcopy(item).bit_generator.random_raw(3).astype(float).tolist()
     if isinstance(item, gs.Report):
         return [item.p_value, item.passed]
-    if isinstance(item, gs.SamplingError):
+    if isinstance(item, Exception):
         return [len(str(item))]
     if isinstance(item, gs.Tally):
         return [*item.merge(item).total, *item.stderr, item.n]

@@ -29,7 +29,7 @@ def test_pickles_name_no_inner_module():
     pickled = pickle.dumps([rng, rng.streams([1]), kinds.make_all(), laws], protocol=2)
     names = {argument for opcode, argument, _ in pickletools.genops(pickled) if opcode.name == "GLOBAL"}
     assert {name for name in names if "gpusample" in name} == {
-        f"gpusample {name}" for name in ("_restore", "SamplingError", "BitGenerator")
+        f"gpusample {name}" for name in ("_restore", "SamplingError", "HistoryError", "CompileError", "BitGenerator")
     }
 
 

@@ -102,15 +102,21 @@ def show_refusals():
 def seconds_to_stop(rng, work):
     """From a SIGINT during a long call until that call raises."""
     LONG_CALLS[work](rng, 1)
-    rng.position, sent = 0, []
-    timer = threading.Timer(0.2, lambda: (sent.append(time.perf_counter()), os.kill(os.getpid(), signal.SIGINT)))
-    timer.start()
+    rng.position, sent, done = 0, [], threading.Event()
+
+    def interrupt():
+        """Python drops an interrupt that lands in a finaliser, so it is repeated. The time counts from the first."""
+        while not done.wait(10 if sent else 0.2):
+            sent.append(time.perf_counter())
+            os.kill(os.getpid(), signal.SIGINT)
+
+    threading.Thread(target=interrupt).start()
     try:
         LONG_CALLS[work](rng, 3 * 10**6)
     except KeyboardInterrupt:
         return time.perf_counter() - sent[0]
     finally:
-        timer.cancel()
+        done.set()
     raise AssertionError("The call ended by itself.")
 
 

@@ -2,7 +2,9 @@
 
 import os
 import re
+import signal
 import threading
+import time
 
 import numpy as np
 import pytest
@@ -12,6 +14,7 @@ from bench import limits
 from gpusample.backends import cpu_backend
 from gpusample.backends.call import Call
 from gpusample.backends.cpu_kernels import kernels_of
+from gpusample.backends.threads import watched
 from gpusample.program.ir.code import F64
 from gpusample.program.primitives.sampler import trace
 from tests.marks import exhaustive
@@ -44,6 +47,20 @@ def test_a_long_call_answers_ctrl_c(name, work, need):
     rng = gs.Generator(1, backend=need(name), threads=2)
     limits.seconds_to_stop(rng, work)
     assert rng.position == 0
+
+
+@posix
+def test_ctrl_c_is_heard_when_another_thread_receives_it():
+    stopped, heard = threading.Event(), []
+
+    def work():
+        time.sleep(0.1)  # the main thread is asleep by then
+        signal.pthread_kill(threading.get_ident(), signal.SIGINT)
+        heard.append(stopped.wait(30))
+
+    with pytest.raises(KeyboardInterrupt):
+        watched(work, stopped.set)
+    assert heard == [True]
 
 
 def test_a_stopped_kernel_ends_without_finishing_its_range(need):

@@ -35,12 +35,21 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_pool.cache_clear)
 
 
+def _wait(future: Any) -> None:
+    """Raises the future's error. An unlimited wait misses Ctrl-C if another thread or a library catches it."""
+    from concurrent.futures import wait
+
+    while not wait([future], _PIECE_SECONDS).done:
+        pass
+    future.result()
+
+
 def watched(work: Callable[[], None], stop: Callable[[], None]) -> None:
     """Call `work` in another thread, so that this one hears Ctrl-C. `stop` must then make it end soon."""
     if threading.current_thread() is not threading.main_thread() or (future := _start(work)) is None:
         return work()
     try:
-        future.result()
+        _wait(future)
     finally:
         if not future.done():
             stop()
@@ -119,7 +128,7 @@ def together(work: Callable[[int, Callable[[], bool]], None], threads: int) -> N
     for helper in filter(None, helpers):
         while not helper.done():
             try:
-                helper.result()
+                _wait(helper)
             except BaseException as error:  # Ctrl-C
                 errors.append(error)
     if errors:

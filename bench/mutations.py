@@ -126,7 +126,7 @@ BUGS = [
         "gpusample/program/primitives/sobol.py",
         "[digits, first_stream | dimension]",
         "[digits, first_stream]",
-        "uniform_and_independent or error_bars_are_honest",
+        "any_orthant",
     ),
     (
         "an envelope halfway between its bounds",

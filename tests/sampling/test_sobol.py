@@ -122,6 +122,18 @@ def test_a_smooth_integrand_converges_with_a_slope_of_at_least_1_4():
     assert np.polyfit(np.log(sizes), np.log(errors).mean(axis=1), 1)[0] <= -1.4
 
 
+def test_a_point_in_many_dimensions_can_fall_in_any_orthant():
+    """An index has 32 bits, so the leading digits of 64 coordinates are free only if each is scrambled apart."""
+    rng, basis = gs.Generator(1, backend="numpy"), []
+    for _ in range(100):
+        digits = int.from_bytes(np.packbits(rng.sample(gs.Uniform(), (1, 64), sequence="sobol") > 0.5), "big")
+        for row in basis:  # Gaussian elimination over GF(2)
+            digits = min(digits, digits ^ row)
+        if digits:
+            basis.append(digits)
+    assert len(basis) == 64
+
+
 def test_error_bars_are_honest():
     found = [host(seed).expect("x > 1", gs.Normal(), 3000, sequence="sobol") for seed in range(200)]
     assert np.mean([abs(own.value - stats.norm.sf(1)) < 1.96 * own.stderr for own in found]) >= 0.9

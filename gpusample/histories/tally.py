@@ -89,7 +89,7 @@ class Tally:
 
     @property
     def mean(self) -> Any:
-        """The total for each history; NaN before the first."""
+        """The total divided by the number of histories; NaN before the first."""
         return self.total / (self.n or math.nan)
 
     @property

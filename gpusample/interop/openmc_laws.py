@@ -134,7 +134,7 @@ _CONVERTERS: dict[str, Callable[[Any], Distribution]] = {
 
 
 def _converter_name(d: Any) -> str | None:
-    if isinstance(d, Distribution) or type(d).__module__.startswith(("scipy.", "numpy.")):
+    if isinstance(d, Distribution) or str(type(d).__module__).startswith(("scipy.", "numpy.")):
         return None
     return next((kind.__name__ for kind in type(d).__mro__ if kind.__name__ in _CONVERTERS), None)
 

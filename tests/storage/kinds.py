@@ -17,6 +17,10 @@ import gpusample as gs
 TWO_PEAKS = " + ".join("*".join(f"exp(-100*(x{i} - {c})**2)" for i in range(5)) for c in (0.3, 0.7))
 
 
+def ramp(u):
+    return u if u < 0.5 else 2 * u - 0.5
+
+
 def make_histories():
     def walk(random, tally, bank):
         x = random.normal()
@@ -29,9 +33,6 @@ def make_histories():
 
     def counted(random, k):
         return random.integers(k + 3)
-
-    def ramp(u):
-        return u if u < 0.5 else 2 * u - 0.5
 
     tally, bank = gs.Tally(edges=[-3, 0, 1, 3]), gs.Bank("row", "x")
     gs.Generator(1, backend="numpy").simulate(walk, 20, tally, bank)
@@ -120,4 +121,7 @@ def behaviour(item):
 
 
 if __name__ == "__main__":
-    Path(sys.argv[1]).write_bytes(pickle.dumps({name: (item, behaviour(item)) for name, item in make_all().items()}, 4))
+    from tests.storage import kinds  # a function of __main__ would be stored as bytecode, for this Python alone
+
+    items = {name: (item, behaviour(item)) for name, item in kinds.make_all().items()}
+    Path(sys.argv[1]).write_bytes(pickle.dumps(items, 4))

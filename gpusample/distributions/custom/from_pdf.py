@@ -137,7 +137,7 @@ class FromPdf(Piecewise):
 
 def _knots(pdf: Any) -> Floats:
     """Where one of SciPy's interpolants changes from one polynomial to the next; for other functions, nowhere."""
-    is_interpolant = type(pdf).__module__.startswith("scipy.interpolate")
+    is_interpolant = str(type(pdf).__module__).startswith("scipy.interpolate")
     return np.asarray(getattr(pdf, "x", ()) if is_interpolant else (), np.float64).ravel()
 
 

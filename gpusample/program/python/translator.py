@@ -46,7 +46,7 @@ def unwrapped(function: Any) -> Any:
     """The Python function within one of Numba's or np.vectorize's."""
     if isinstance(function, np.vectorize) and function.otypes is None:
         return function.pyfunc
-    return getattr(function, "py_func", function) if type(function).__module__.startswith("numba.") else function
+    return getattr(function, "py_func", function) if str(type(function).__module__).startswith("numba.") else function
 
 
 def _signature(node: Definition, defaults: Sequence[Value], named: dict[str, Value]) -> inspect.Signature:

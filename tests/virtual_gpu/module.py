@@ -2,9 +2,9 @@
 
 import ctypes
 import hashlib
-import os
 import shutil
 import subprocess
+import threading
 from functools import cache
 from pathlib import Path
 
@@ -31,7 +31,7 @@ def _build(source, optimisation):
     library = _BUILT / f"{hashlib.sha256((optimisation + headers + source).encode()).hexdigest()[:32]}.so"
     if not library.exists():
         _BUILT.mkdir(parents=True, exist_ok=True)
-        partial = library.with_suffix(f".{os.getpid()}")
+        partial = library.with_suffix(f".{threading.get_native_id()}")
         subprocess.run(
             [c_compiler(), *_FLAGS, optimisation, "-xc", "-", "-o", partial, "-lm"], input=source.encode(), check=True
         )

@@ -5,7 +5,7 @@ from functools import cache, cached_property, lru_cache
 from typing import Any
 
 from gpusample.backends.compiler import Compiler, candidates
-from gpusample.backends.cpu_source import compact_source, cpu_source, scalar_source
+from gpusample.backends.cpu_source import compact_source, cpu_source, scalar_source, shuffle_source
 from gpusample.backends.kernel_cache import is_built, load
 from gpusample.backends.source import expand
 from gpusample.common.errors import BackendError
@@ -74,5 +74,4 @@ def compact_kernel() -> Any:
 
 @cache
 def shuffle_kernel() -> Any:
-    source = expand('#include "cpu/shuffle.h"\n', "cpu")
-    return _entry_point(working_compiler(), source, _ADDRESS, _ADDRESS, _SIZE, _ADDRESS, _SIZE)
+    return _entry_point(working_compiler(), shuffle_source(), _ADDRESS, _ADDRESS, _SIZE, _ADDRESS, _SIZE)

@@ -45,6 +45,10 @@ def compact_source() -> str:
     return _settings(32, 32, 32) + expand('#include "cpu/compact.h"\n', "cpu")
 
 
+def shuffle_source() -> str:
+    return expand('#include "cpu/shuffle.h"\n', "cpu")
+
+
 def scalar_source(code: Code) -> str:
     """A kernel that fills one sample at a time, from the headers that a GPU uses. Inlining would slow its build."""
     loop = f'#include "single/fill.h"\n{emit(code)}GS_EXPORT(fill, {RESULT_TYPES["fill"]})\n'

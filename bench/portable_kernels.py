@@ -75,9 +75,9 @@ if (counters.unfinished) return 1;
 """
 
 
-def _sorted_records(parts):
-    """Their order depends on the number of lanes."""
-    rows = np.concatenate(parts)
+def _sorted_records(code, parts):
+    """Their order depends on the number of lanes. The padding after their values is never written."""
+    rows = np.concatenate(parts)[:, : 2 + min((len(step.operands) for _, step in code.steps("record")), default=0)]
     return rows[np.lexsort(rows.T)]
 
 
@@ -103,9 +103,9 @@ def history(f, real, *arguments):
 
     def outputs(after):
         cells = [gathered([tally]) for tally in after[first_tally:-1]]
-        return [*after[first_result:first_tally], *cells, _sorted_records([after[-1][:count]])]
+        return [*after[first_result:first_tally], *cells, _sorted_records(code, [after[-1][:count]])]
 
-    expected = [*outcome.results, *outcome.cells, _sorted_records([records[:0], *outcome.records])]
+    expected = [*outcome.results, *outcome.cells, _sorted_records(code, [records[:0], *outcome.records])]
     return Kernel(cpu_history_source(code), text, [*arrays, *results, *tallies, records], outputs, expected)
 
 

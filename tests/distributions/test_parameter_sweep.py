@@ -181,3 +181,13 @@ def test_a_hypergeometric_count_near_a_huge_limit_keeps_its_probabilities():
 def test_noncentral_f_holds_where_scipys_does_not(parameters):
     with mp.workdps(30):
         check_functions(law := gs.NoncentralF(*parameters), Exact("NoncentralF", parameters, law))
+
+
+@pytest.mark.parametrize(("df", "nonc"), [(0.0004, 0.1), (0.004, 12), (0.5, 74), (3, 390)])
+def test_noncentral_chi_square_holds_near_zero_where_scipys_does_not(df, nonc):
+    law, shape = gs.NoncentralChiSquare(df, nonc), mp.mpf(df) / 2
+    for x in map(mp.mpf, (1e-322, 1e-280, 1e-24, 1e-8, 0.99)):
+        bessel = mp.besseli(shape - 1, mp.sqrt(nonc * x))
+        density = mp.exp(-(x + nonc) / 2) * (x / nonc) ** ((shape - 1) / 2) * bessel / 2
+        assert law.pdf(float(x)) == pytest.approx(float(density), rel=1e-10, abs=0)
+        assert law.cdf(float(x)) == pytest.approx(float(CDFS["NoncentralChiSquare"](df, nonc, x)), rel=1e-10, abs=0)

@@ -58,14 +58,36 @@ def require_moderate(name: str, degrees: Sequence[Floats], nonc: Floats) -> None
         )
 
 
-def _from_scipy(name: str, x: Floats, df: Floats, nonc: Floats) -> Any:
+def _near_zero(name: str, x: Floats, df: Floats, nonc: Floats) -> Any:
+    """The first terms of the Poisson mixture of chi-square laws. They suffice where x < 1 and nonc * x < 400."""
+    from scipy import special
+
+    total = 0.0
+    for count in range(40):
+        shape, log_weight = df / 2 + count, special.xlogy(count, nonc / 2) - nonc / 2 - special.gammaln(count + 1)
+        common = log_weight - x / 2 - shape * np.log(2) - special.gammaln(shape)
+        if name == "pdf":
+            total += np.exp(common + special.xlogy(shape - 1, x))
+        else:
+            total += np.exp(common + special.xlogy(shape, x)) / shape * special.hyp1f1(1, shape + 1, x / 2)
+    return 1 - total if name == "sf" else total
+
+
+def _function(name: str, x: Floats, df: Floats, nonc: Floats) -> Any:
+    """SciPy's, but near 0, where that gives 0 or NaN although most of the mass may lie there."""
     from scipy import stats
 
     require_moderate(name, [df], nonc)
-    return getattr(stats.ncx2, name)(x, df, np.where(nonc < 1e-30, 0, nonc))  # it overflows for the tiniest
+    x, df, nonc = np.broadcast_arrays(np.maximum(x, 0), df, nonc)
+    near, values = (x < 1) & (nonc * x < 400), np.empty(x.shape)
+    if near.any():
+        values[near] = _near_zero(name, x[near], df[near], nonc[near])
+    nonc = np.where(nonc < 1e-30, 0, nonc)  # it overflows for the tiniest
+    values[~near] = getattr(stats.ncx2, name)(x[~near], df[~near], nonc[~near])
+    return values
 
 
-_PDF, _CDF, _SF = (partial(_from_scipy, name) for name in ("pdf", "cdf", "sf"))
+_PDF, _CDF, _SF = (partial(_function, name) for name in ("pdf", "cdf", "sf"))
 
 
 @law

@@ -64,12 +64,15 @@ def integrals():
 
 def coverage():
     print("| integral | within 1.96 standard errors | warnings |\n|---|--:|--:|")
+    shares = []
     for name, case in INTEGRALS.items():
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             found = [generator(s).integrate(case.formula, case.domain, EVALUATIONS) for s in range(COVERAGE_SEEDS)]
-        covered = np.mean([abs(own.value - case.value) <= 1.96 * own.stderr for own in found])
-        print(f"| {name} | {covered:.1%} | {len(caught)} |", flush=True)
+        shares.append(np.mean([abs(own.value - case.value) <= 1.96 * own.stderr for own in found]))
+        print(f"| {name} | {shares[-1]:.1%} | {len(caught)} |", flush=True)
+    chance = (0.95 * 0.05 / COVERAGE_SEEDS) ** 0.5
+    print(f"\nIn all, {np.mean(shares):.1%}. Chance alone gives each row a standard deviation of {chance:.1%}.")
 
 
 def compare(label, own, peer, count):

@@ -95,7 +95,7 @@ def adapt(
     count = whole_number("n", n, 1024)
     keys = partial(call_key, derive_key(resolve_seed(seed), ()), 0)
     problem = Problem([f], domain, selection.select(backend, None), keys)
-    trained = train(problem, min((count // 32).bit_length() - 1, 15), count)
+    trained = train(problem, min((count // 32).bit_length() - 1, 15), count, stacklevel=3)
     if not problem.has_mass:
         raise SamplingError(f"f is 0 at all of {problem.evaluations} points. Narrow the domain to where it has mass.")
     return Adapted(problem.domain, max(trained, key=lambda own: own.share).proposal)

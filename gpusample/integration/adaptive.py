@@ -43,11 +43,13 @@ def _pilot(problem: Problem, method: str, proposal: Proposal, bits: int) -> _Pil
 
 
 def _candidates(problem: Problem, bits: int, limit: int) -> dict[str, Proposal]:
-    maps, *mixtures = (trained.proposal for trained in train(problem, bits, limit))
-    flat = AxisMaps.flat(problem.dimensions)
-    found = {"sobol": flat, "axis maps": maps} | ({"mixture": mixtures[0]} if mixtures else {})
-    if problem.dimensions <= MOST_SLOWED and isinstance(maps, AxisMaps):
-        found |= {"slow ends": AxisMaps(flat.edges, True), "axis maps, slow ends": AxisMaps(maps.edges, True)}
+    found: dict[str, Proposal] = {"sobol": AxisMaps.flat(problem.dimensions)}
+    for trained in train(problem, bits, limit, stacklevel=6):
+        found["axis maps" if isinstance(trained.proposal, AxisMaps) else "mixture"] = trained.proposal
+    if problem.dimensions <= MOST_SLOWED:
+        for name, slowed in (("sobol", "slow ends"), ("axis maps", "axis maps, slow ends")):
+            if isinstance(maps := found.get(name), AxisMaps):
+                found[slowed] = AxisMaps(maps.edges, True)
     return found
 
 

@@ -15,7 +15,7 @@ from gpusample.common.errors import SamplingError
 from gpusample.estimation.estimate import Estimate
 from gpusample.integration.axis_maps import AxisMaps
 from gpusample.integration.domain import Domain
-from gpusample.integration.logistic_mixture import LogisticMixture
+from gpusample.integration.tilted_mixture import TiltedMixture
 from gpusample.program.executors.host_random import Key
 from gpusample.program.functions.function import Function, FunctionLike
 from gpusample.program.ir.code import BOOL, F64
@@ -27,7 +27,7 @@ from gpusample.program.primitives.sobol import trace_sobol
 from gpusample.program.program_cache import keep, look_up
 from gpusample.sampling.sobol import Replicates, Runner
 
-Proposal = AxisMaps | LogisticMixture
+Proposal = AxisMaps | TiltedMixture
 
 _RIM = 1e-14  # so near to a face, a formula such as x / (exp(x) - 1) may fail by rounding
 _NOT_FINITE = " = {}, but it must be finite. Correct it, or narrow the domain."

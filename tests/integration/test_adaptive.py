@@ -146,3 +146,34 @@ def test_an_adapted_proposal_has_the_density_that_it_samples(name):
         found = host().integrate(case.formula, law, 2**15, sequence=sequence)
         assert_estimate(found, case.value)
         assert found.ess > 0.5 * found.n
+
+
+@exhaustive
+def test_error_bars_hold_on_a_ridge_that_runs_into_the_corners(need):
+    rngs = [gs.Generator(seed, backend=need("cpu")) for seed in range(40)]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # a few runs doubt their error, and they count too
+        found = [rng.integrate("exp(-1e4*(x - y)**2)", [(0, 1)] * 2, 2**17) for rng in rngs]
+    covered = sum(abs(own.value - (math.sqrt(math.pi) / 100 - 1e-4)) < 1.96 * own.stderr for own in found)
+    assert stats.binom(len(found), 0.95).cdf(covered) > LEVEL
+
+
+def peak_at(*centre):
+    return "exp(-400*(" + "+".join(f"(x{i} - {c})**2" for i, c in enumerate(centre)) + "))"
+
+
+UNEQUAL_PEAKS = f"{peak_at(0.2, 0.3, 0.8, 0.5)} + 0.03*{peak_at(0.7, 0.75, 0.3, 0.5)}"
+
+
+@exhaustive
+def test_the_lesser_of_two_peaks_is_not_lost(need):
+    for seed in range(20):
+        found = gs.Generator(seed, backend=need("cpu")).integrate(UNEQUAL_PEAKS, [(0, 1)] * 4, 2**17)
+        assert_estimate(found, 1.03 * (math.pi / 400) ** 2)
+
+
+@exhaustive
+def test_it_warns_of_a_lost_peak_where_it_has_no_mixture():
+    with pytest.warns(RuntimeWarning) as caught:
+        host().integrate(UNEQUAL_PEAKS, [(0, 1)] * 17, 2**18)
+    assert [warning.filename for warning in caught if "may have lost one" in str(warning.message)] == [__file__]

@@ -17,7 +17,8 @@ from tests.support import ROOT
 @pytest.mark.parametrize("version", range(1, pickling.VERSION + 1))
 def test_each_kind_of_object_opens_in_each_version(version):
     pytest.importorskip("scipy", "1.17", "the fixtures name a function by its place in SciPy 1.17")
-    stored = pickle.loads((ROOT / "tests" / "stored" / f"kinds-{version}.pickle").read_bytes())
+    files = (ROOT / "tests" / "stored").glob(f"kinds-{version}*.pickle")
+    stored = {name: kind for file in files for name, kind in pickle.loads(file.read_bytes()).items()}
     assert len(stored) >= 15
     for name, (item, expected) in stored.items():
         for opened in (item, pickle.loads(pickle.dumps(item)), copy.deepcopy(item)):

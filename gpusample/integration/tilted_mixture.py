@@ -1,4 +1,4 @@
-"""A proposal for several peaks and for ridges: a mixture of tilted logistic laws in the logits of the unit cube."""
+"""A proposal for several peaks and for ridges: a mixture of tilted laws in the logits of the unit cube."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -9,7 +9,7 @@ import numpy as np
 
 from gpusample.common.arrays import Floats
 from gpusample.program.ir.code import F64, U32, Table
-from gpusample.program.ir.maths import Value, clamp, exp, fma, log, log_positive, where
+from gpusample.program.ir.maths import Value, clamp, exp, fma, log, log_positive, sqrt, where
 from gpusample.program.ir.tape import Expr, Tape
 from gpusample.program.ir.template import Blanks
 from gpusample.program.primitives.draws import Draws
@@ -18,7 +18,7 @@ from gpusample.storage.pickling import Stored
 MOST_DIMENSIONS = 16
 _MOST_PARTS, _KEPT_POINTS, _TURNS = 8, 2048, 8
 _FLAT_SHARE, _BROAD_SHARE = 0.02, 0.05  # these parts stay, so that a peak which the others have lost can be found
-_SCALE = 1.05 * math.sqrt(3) / math.pi  # a logistic law with a little more than unit variance
+_SCALE = 0.52  # this gives z a little more than unit variance
 
 
 def _logistic_density(coordinates: Sequence[Value]) -> Value:
@@ -54,7 +54,7 @@ def _first_memberships(points: Floats, count: int) -> Floats:
     distances, centre = [], size // 2
     for _ in range(count):
         distances.append(np.sum((scaled - scaled[:, centre, None]) ** 2, axis=0))
-        centre = np.argsort(np.min(distances, axis=0), kind="stable")[size * 97 // 100]
+        centre = np.argsort(np.min(distances, axis=0), kind="stable")[size * 99 // 100]
     return np.eye(count)[:, np.argmin(distances, axis=0)]
 
 
@@ -68,7 +68,7 @@ def _fit_normals(points: Floats, count: int, effective: float) -> list[tuple[flo
     memberships, parts = _first_memberships(points, count), []
     for _ in range(_TURNS):
         shares = memberships.mean(axis=1)
-        kept = (shares * effective > 2 * len(points)) | (shares == shares.max())
+        kept = (shares * effective > len(points)) | (shares == shares.max())
         parts = [(own.mean(), *_moments(points, own, own.mean() * effective)) for own in memberships[kept]]
         logs = np.array([math.log(share) + _log_normal_density(points, *normal) for share, *normal in parts])
         memberships = np.exp(np.maximum(logs - logs.max(axis=0), -50))
@@ -76,8 +76,13 @@ def _fit_normals(points: Floats, count: int, effective: float) -> list[tuple[flo
     return parts
 
 
-class LogisticMixture(Stored):
-    """A part is means[k] + factors[k] @ z, for standard logistic z. With 0 and the identity, it is flat in the cube."""
+class TiltedMixture(Stored):
+    """A part is means[k] + factors[k] @ z. With 0 and the identity, it is nearly flat in the cube.
+
+    Each z is 4 sinh(l / 4), for a standard logistic l, so its tails fall as a power. In logits, a peak that touches a
+    face has a tail of exp(-|y|) however narrow it is. Lighter tails would give rare, huge weights there, which the
+    error bar would seldom show.
+    """
 
     least_share = 1 / 8  # as for `AxisMaps`
 
@@ -85,8 +90,18 @@ class LogisticMixture(Stored):
         self.shares, self.means, self.factors = shares / shares.sum(), means, factors
 
     @classmethod
-    def flat(cls, dimensions: int) -> "LogisticMixture":
+    def flat(cls, dimensions: int) -> "TiltedMixture":
         return cls(np.ones(1), np.zeros((1, dimensions)), np.eye(dimensions)[None])
+
+    @staticmethod
+    def _standard_quantile(u: Expr) -> Value:
+        root = sqrt(sqrt(u / (1 - u)))
+        return 2 * (root - 1 / root)
+
+    @staticmethod
+    def _standard_density(coordinates: Sequence[Value]) -> Value:
+        squares = [z * z / 16 for z in coordinates]
+        return 1 / (math.prod(2 + 4 * s for s in squares) ** 2 * sqrt(math.prod(1 + s for s in squares)))
 
     @cached_property
     def arguments(self) -> dict[str, Any]:
@@ -115,7 +130,7 @@ class LogisticMixture(Stored):
 
         def add_part(height: Expr, means: list[Expr], triangle: list[Expr]) -> None:
             standard = _times_triangle(triangle, [y - mean for y, mean in zip(logits, means, strict=True)])
-            total.set(fma(height, _logistic_density(standard), total.get()))
+            total.set(fma(height, self._standard_density(standard), total.get()))
 
         self._for_each_part(logits[0].tape, backward, add_part)
         return total.get()
@@ -124,7 +139,7 @@ class LogisticMixture(Stored):
         """As for `AxisMaps`."""
         tape, choice = random.tape, random.uniform()
         forward, backward = (blanks.table(tape, name, table) for name, table in self.arguments.items())
-        standard = [log_positive(u / (1 - u)) for u in (random.uniform() for _ in self.means[0])]
+        standard = [self._standard_quantile(random.uniform()) for _ in self.means[0]]
         placed = [tape.variable(0, F64) for _ in standard]
 
         def place_by_part(start: Expr, means: list[Expr], triangle: list[Expr]) -> None:
@@ -137,13 +152,14 @@ class LogisticMixture(Stored):
         return [1 / (1 + exp(-y)) for y in logits], weight, logits
 
     def positions(self, coordinates: Floats) -> list[Floats]:
-        return list(1 / (1 + np.exp(-coordinates.T)))
+        return list(1 / (1 + np.exp(np.minimum(-coordinates.T, 700))))
 
     def density(self, unit: Sequence[Expr]) -> Value:
-        logits = [log(t / (1 - t)) for t in (clamp(t, 1e-30, 1 - 2.0**-53) for t in unit)]
-        return self._density_of_logits(logits, self.arguments["backward"]) / _logistic_density(logits)
+        logits = [log(t / (1 - t)) for t in (clamp(t, 1e-300, 1 - 2.0**-53) for t in unit)]
+        of_logits = self._density_of_logits(logits, self.arguments["backward"])
+        return where(of_logits > 0, of_logits / _logistic_density(logits), 0)
 
-    def refit(self, coordinates: Floats, weights: Floats, effective: float) -> "LogisticMixture":
+    def refit(self, coordinates: Floats, weights: Floats, effective: float) -> "TiltedMixture":
         """A new mixture for these weighted samples, with as many parts as their effective size allows."""
         size = coordinates.shape[1]
         if effective < 2 * size + 2:
@@ -158,4 +174,14 @@ class LogisticMixture(Stored):
             (_FLAT_SHARE, np.zeros(size), np.eye(size)),
             strict=True,
         )
-        return LogisticMixture(np.array(shares), np.array(means), np.array(factors))
+        return TiltedMixture(np.array(shares), np.array(means), np.array(factors))
+
+
+class LogisticMixture(TiltedMixture):
+    """One with logistic z, as some stored results of `adapt` have."""
+
+    @staticmethod
+    def _standard_quantile(u: Expr) -> Value:
+        return log_positive(u / (1 - u))
+
+    _standard_density = staticmethod(_logistic_density)

@@ -42,7 +42,7 @@ def _too_large(request: Request, limit: int) -> None:
 
 def _parts(file: Any, request: Request) -> Iterator[Any]:
     size = 0
-    while part := file.read(1 << 22):
+    while part := file.read(1 << 18):
         if (size := size + len(part)) > MAX_BYTES:
             _too_large(request, MAX_BYTES)
         yield part

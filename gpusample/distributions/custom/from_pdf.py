@@ -142,13 +142,15 @@ def _knots(pdf: Any) -> Floats:
 
 
 def _cure_for_noise(function: Profile, domain: tuple[float, float], points: list[float], tolerance: float) -> str:
-    """The least looser tolerance that does work is found by trying it."""
-    table = "If it interpolates a table, pass the table to gs.Tabular."
-    for looser in (1e-7, 1e-6, 1e-5, 1e-4, 1e-3):
-        if looser > tolerance:
-            with contextlib.suppress(SamplingError):
+    """The least looser tolerance that does work is found by trying it. A failure is slow, so the loosest goes first."""
+    table, works = "If it interpolates a table, pass the table to gs.Tabular.", None
+    with contextlib.suppress(SamplingError):
+        for looser in (1e-3, 1e-4, 1e-5, 1e-6, 1e-7):
+            if looser > tolerance:
                 FromPdf(function, domain, points, looser)
-                return f"If it is computed in float32, use float64 or pass u_error={looser:g}. {table}"
+                works = looser
+    if works:
+        return f"If it is computed in float32, use float64 or pass u_error={works:g}. {table}"
     return f"If it is computed in float32, use float64. {table} Otherwise use gs.Rejection."
 
 

@@ -28,6 +28,11 @@ def hopeless():
     return gs.Rejection("2.5e-5 + 0*x", (0, 1), 1)
 
 
+def _walk(random):
+    while random.random() > 0.01:
+        pass
+
+
 def _gzip_bomb():
     """64 GB of zeros."""
     return io.BytesIO(gzip.compress(bytes(1 << 26)) * 1024)
@@ -74,6 +79,7 @@ LONG_CALLS = {
     "integral": lambda rng, n: rng.integrate("exp(-x**2)", gs.Exponential(), n**2),
     "hopeless rejection": lambda rng, n: rng.sample(hopeless(), n),
     "hopeless average": lambda rng, n: rng.expect("x", hopeless(), n),
+    "histories": lambda rng, n: rng.simulate(_walk, n**2),
 }
 
 

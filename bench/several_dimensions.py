@@ -42,21 +42,23 @@ def vegas_plus(case, seed):
     return result.mean, training.sum_neval + result.sum_neval
 
 
-def error_and_cost(method, case):
-    errors, costs = [], []
+def errors_and_costs(methods, case):
+    """The methods take turns, so that they meet the same load on the machine."""
+    errors, costs = np.empty((2, SEEDS, len(methods)))
     for seed in range(SEEDS):
-        started = time.perf_counter()
-        value, evaluations = method(case, seed)
-        costs.append((time.perf_counter() - started) / evaluations * 1e9)
-        errors.append(value / case.value - 1)
-    return np.sqrt(np.mean(np.square(errors))), np.median(costs)
+        for i, method in enumerate(methods):
+            started = time.perf_counter()
+            value, evaluations = method(case, seed)
+            costs[seed, i] = (time.perf_counter() - started) / evaluations * 1e9
+            errors[seed, i] = value / case.value - 1
+    return np.sqrt(np.mean(np.square(errors), axis=0)), np.median(costs, axis=0)
 
 
 def integrals():
     print("| integral | relative error | vegas+ | times less | ns an evaluation | vegas+ |\n|---|--:|--:|--:|--:|--:|")
     gains = []
     for name, case in INTEGRALS.items():
-        (error, cost), (their_error, their_cost) = (error_and_cost(method, case) for method in (ours, vegas_plus))
+        (error, their_error), (cost, their_cost) = errors_and_costs((ours, vegas_plus), case)
         gains.append(their_error / error)
         print(f"| {name} | {error:.1e} | {their_error:.1e} | {gains[-1]:.1f} | {cost:.0f} | {their_cost:.0f} |")
     print(f"\nThe geometric mean is {np.exp(np.mean(np.log(gains))):.0f} times less error.")

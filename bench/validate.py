@@ -1,6 +1,6 @@
 """Every law against its reference through the fused histogram: `python -m bench.validate [samples] [names]`.
 
-At the default of 10^9 samples it takes about an hour on two cores. Bins run into each tail until 25 samples are
+At the default of 10^9 samples it takes about two hours on one core. Bins run into each tail until 25 samples are
 expected. At a finite end of the support, float32 bins stop at a probability of 1e-4: beyond that they are only
 a few floats wide. Laws on the array path get a hundredth of the samples.
 """

@@ -9,12 +9,11 @@ import gpusample as gs
 from examples import criticality, slab, tissue
 from gpusample.backends import select
 from gpusample.backends.call import SPAN, Call
+from gpusample.backends.cpu_histories import tally_memory
 from gpusample.backends.cpu_source import compact_source, cpu_history_source, cpu_source, scalar_source, shuffle_source
 from gpusample.backends.simulation import gathered
 from gpusample.backends.source import RESULT_TYPES, pack_arguments, pack_call
 from gpusample.histories.compiled import CompiledHistory, Particles
-from gpusample.program.executors.exact_sums import new_cells
-from gpusample.program.flow.history_code import Mode
 from gpusample.program.ir.code import DTYPES, F32, F64, U32, Table
 from gpusample.program.primitives.sampler import trace
 from gpusample.sampling.sobol import sampling_call
@@ -86,10 +85,7 @@ def history(f, real, *arguments):
     code, sizes, outcome = simulation.code, simulation.tally_sizes, select("cpu").simulate(simulation)
     arrays, text = _launch(simulation.call)
     results = simulation.new_results(np)
-    tallies = [
-        np.zeros(size, np.int64) if mode == Mode.COUNTED else new_cells(size)
-        for mode, size in zip(code.modes, sizes, strict=True)
-    ]
+    tallies = [tally_memory(mode, size) for mode, size in zip(code.modes, sizes, strict=True)]
     count = sum(map(len, outcome.records))
     records = np.zeros((count + 1024 * len(code.steps("record")), code.record_words), np.uint64)
     first_result, first_tally = len(arrays), len(arrays) + len(results)

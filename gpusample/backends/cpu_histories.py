@@ -33,7 +33,7 @@ def _library(compiler: Compiler, code: HistoryCode) -> Any:
     return library
 
 
-def _tally_memory(mode: Mode, size: int) -> NDArray[np.int64]:
+def tally_memory(mode: Mode, size: int) -> NDArray[np.int64]:
     return np.zeros(size, np.int64) if mode == Mode.COUNTED else new_cells(size)
 
 
@@ -45,7 +45,7 @@ class _Job:
         self.arguments = pack_arguments(simulation.call.program, [array.ctypes.data for array in self.arrays])
         self.outcome = Outcome(simulation.new_results(np), [])
         self.result_addresses = simulation.result_addresses(self.outcome.results)
-        self.copies = [[_tally_memory(*tally)] for tally in zip(code.modes, simulation.tally_sizes, strict=True)]
+        self.copies = [[tally_memory(*tally)] for tally in zip(code.modes, simulation.tally_sizes, strict=True)]
 
     def _tallies(self, thread: int) -> NDArray[np.uint64]:
         """A `TallyMemory` for each."""
@@ -55,7 +55,7 @@ class _Job:
         ):
             shared, memory = size > _OWN_CELLS and self.threads > 1, copies[0]
             if thread and not shared:
-                copies.append(memory := _tally_memory(mode, size))
+                copies.append(memory := tally_memory(mode, size))
             rows.append((memory.ctypes.data, size, not shared))
         return np.array(rows, np.uint64)
 

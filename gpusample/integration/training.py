@@ -1,4 +1,4 @@
-"""Fits a proposal to the integrands, through their powers from 0 to 1, so that no peak is lost on the way."""
+"""Fits a proposal to the integrands, through their powers from 0 to 1, since low powers show peaks from afar."""
 
 import warnings
 from typing import NamedTuple
@@ -66,7 +66,7 @@ def _correlation_bounds(coordinates: Floats, weights: Floats, effective: float) 
 def _train(problem: Problem, proposal: Proposal, bits: int, limit: int) -> Trained:
     """In batches of 2^bits, until it gains no more, or the problem would pass `limit` evaluations.
 
-    Several peaks correlate the axes. If such a correlation vanishes as the power rises, one may have been lost.
+    Several peaks correlate the axes. If such a correlation vanishes as the power rises, the maps may have lost one.
     """
     seen, left = np.zeros(1), np.zeros(1)
     size, power, stalls, polishes, variance, share = 1 << bits, 0.0, 0, 0, np.inf, 0.0
@@ -79,7 +79,7 @@ def _train(problem: Problem, proposal: Proposal, bits: int, limit: int) -> Train
         stalls += power < min(1.1 * before, 1)
         weights = _tempered(heights, batch.weights, power)
         effective = _effective_size(weights)
-        if power < 1 or seen.any():
+        if isinstance(proposal, AxisMaps) and (power < 1 or seen.any()):
             least, left = _correlation_bounds(batch.coordinates, weights, effective)
             seen = np.maximum(seen, least * (1 - np.eye(problem.dimensions)))
         proposal = proposal.refit(batch.coordinates, weights, effective)

@@ -102,7 +102,7 @@ BUGS = [
     ),
     (
         "the front end's // rounded towards zero",
-        "gpusample/program/python/arithmetic.py",
+        "gpusample/program/python/integers.py",
         "-size.astype(I64) - inexact.astype(I64)",
         "-size.astype(I64)",
         "means_what_python_means and numpy",
@@ -138,8 +138,8 @@ BUGS = [
     (
         "a replay that ignores its decisions",
         "gpusample/program/ir/recording.py",
-        "is not outcome",
-        "is None",
+        "guard is not None and",
+        "False and",
         "bad_new_parameter",
     ),
     (

@@ -1,4 +1,4 @@
-// What the two loops that run histories have in common.
+// What the loops that run histories have in common.
 //
 // gpusample/program/executors/emit_history.py writes, after this file and before the loop, the struct `Plan`:
 //   SEGMENTS        how many there are. Every particle starts at the first.
@@ -31,11 +31,11 @@ struct Counters {
     uint64 busy, steps;  // on a GPU: lanes that did work in a segment, and all that went through it
 };
 
-// One stretch of work on the rows [first, first + size) of a call. The ids of counted rows share their high half.
+// One time slice of work on the rows [first, first + size) of a call. The ids of counted rows share their high half.
 struct Run {
     int64 first, size;
     uint64* next_row;  // shared by all who work on these rows
-    int64 lease;       // how many rows to take at a time
+    int64 chunk;       // how many rows to take at a time
     int64 rounds;      // when to return
     Counters* counters;
     uint64* records;
@@ -66,5 +66,27 @@ GS_FN f64 from_raw(const u64& x, f64*) { return from_bits(x); }
 GS_FN u32 from_raw(const u32& x, u32*) { return x; }
 GS_FN u64 from_raw(const u64& x, u64*) { return x; }
 GS_FN i64 from_raw(const u64& x, i64*) { return to_i64(x); }
+
+#ifdef GS_SINGLE
+
+template <class... T> GS_FN void write_words(uint64* word, const T&... values) { ((*word++ = raw(values)), ...); }
+
+// The state of a particle that has a lane to itself.
+template <class Own> struct OneParticle {
+    Own& own;
+
+    template <class T> GS_FN T state(int column) const {
+        if constexpr (sizeof(T) == 4) return from_raw(own.narrow[column], (T*)nullptr);
+        else return from_raw(own.wide[column], (T*)nullptr);
+    }
+
+    template <int TARGET, class... T> GS_FN void jump(Mask, const T&... values) const {
+        [[maybe_unused]] int narrow = 0, wide = 0;
+        ((sizeof(T) == 4 ? void(own.narrow[narrow++] = raw(values)) : void(own.wide[wide++] = raw(values))), ...);
+        own.next = TARGET + 1;
+    }
+};
+
+#endif
 
 }  // namespace gs

@@ -36,6 +36,31 @@ GS_FN Pair<f64> cos_sin(f64 x) {
 GS_FN f64 cos(f64 x) { return cos_sin(x).column[0]; }
 GS_FN f64 sin(f64 x) { return cos_sin(x).column[1]; }
 
+// x modulo 2 pi, within 1e-15, by Payne and Hanek's method. Each product of half of x and a digit is exact.
+template <class = void> GS_CALLED f64 reduce_large_angle(const f64& x) {
+    static constexpr uint32 DIGITS[] = {  // of 1 / (2 pi), in base 2^24
+        0x28be60, 0xdb9391, 0x054a7f, 0x09d5f4, 0x7d4d37, 0x7036d8, 0xa5664f, 0x10e410, 0x7f9458, 0xeaf7ae,
+        0xf1586d, 0xc91b8e, 0x909374, 0xb80192, 0x4bba82, 0x746487, 0x3f877a, 0xc72c4a, 0x69cfba, 0x208d7d,
+        0x4baed1, 0x213a67, 0x1c09ad, 0x17df90, 0x4e6475, 0x8e60d4, 0xce7d27, 0x2117e2, 0xef7e4a, 0x0ec7fe,
+        0x25fff7, 0x816603, 0xfbcbc4, 0x62d682, 0x9b47db, 0x4d9fb3, 0xc9f2c2, 0x6dd3d1, 0x8fd9a7, 0x97fa8b,
+        0x5d49ee, 0xb1faf9, 0x7c5ecf, 0x41ce7d, 0xe294a4, 0xba9afe, 0xd7ec47, 0xe35742,
+    };
+    f64 high = from_bits(bits(x) >> 26 << 26), low = x - high, turns = 0.0, rest = 0.0;
+    for (int i = 0; i < 96; ++i) {
+        const f64 half = (i % 2 ? low : high) * 0x1p-24, term = half * double(DIGITS[i / 2]);
+        const f64 fraction = term - rint(term), coarse = rint(fraction * 0x1p40) * 0x1p-40;
+        turns = turns + coarse, rest = rest + (fraction - coarse);  // the first sum is exact
+        (i % 2 ? low : high) = half;
+    }
+    return (turns - rint(turns) + rest) * (4 * HALF_PI);
+}
+
+// An angle with the same sine and cosine, within the range of cos_sin().
+GS_FN f64 reduce_angle(f64 x) {
+    const Mask large = abs(x) >= 0x1p45;
+    return seldom(large) ? select(large, reduce_large_angle(x), x) : x;
+}
+
 // 4 ulp.
 GS_FN f64 tan(f64 x) {
     Pair<f64> both = cos_sin(x);

@@ -1,18 +1,21 @@
 """Chooses where CUDA tests run, and provides the backends."""
 
+import functools
 import gc
 import os
 import signal
 import subprocess
 import sys
-from functools import cache
 from pathlib import Path
 
+import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
 
 import gpusample as gs
 from gpusample.backends import cpu_kernels
+from gpusample.program.python import cache
+from gpusample.program.python.translator import translate
 from tests.virtual_gpu import hook
 
 ROOT = Path(__file__).parents[1]
@@ -78,7 +81,7 @@ def pytest_report_header():
     return "cuda tests: on the virtual GPU" if GPU == "virtual" else f"cuda tests: skipped, as {GPU}"
 
 
-@cache
+@functools.cache
 def _obstacle(name):
     if name == "cuda":
         return None if GPU in ("real", "virtual") else GPU
@@ -87,6 +90,33 @@ def _obstacle(name):
     except gs.BackendError as error:
         return str(error)
     return None
+
+
+@pytest.fixture(autouse=True)
+def every_cached_translation_is_checked(monkeypatch):
+    """Each hit is translated afresh too, and must give the same code and arguments."""
+    translated, look_up, hits = cache.translated, cache.look_up, []
+
+    def contents(buffer):
+        return gs.asnumpy(getattr(buffer, "rows", buffer))
+
+    def noting(key, roots):
+        hits.append(found := look_up(key, roots))
+        return found
+
+    def checked(roots, settings, write, purpose):
+        translation, arguments = found = translated(roots, settings, write, purpose)
+        if any(hit is found for hit in hits):
+            fresh, expected = translate(roots, settings, write)
+            assert (translation.code, translation.details) == (fresh.code, fresh.details)
+            np.testing.assert_equal(arguments.constants, expected.constants)
+            np.testing.assert_equal(*([*map(contents, own.buffers)] for own in (arguments, expected)))
+            assert list(map(id, arguments.objects)) == list(map(id, expected.objects))
+        hits.clear()
+        return found
+
+    monkeypatch.setattr(cache, "look_up", noting)
+    monkeypatch.setattr(cache, "translated", checked)
 
 
 @pytest.fixture

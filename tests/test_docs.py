@@ -5,6 +5,7 @@ import inspect
 import operator
 import re
 import shlex
+import sys
 
 import numpy as np
 import pytest
@@ -13,6 +14,7 @@ import gpusample as gs
 from gpusample.cli.main import main
 from tests.marks import exhaustive, exhaustive_where
 from tests.support import ROOT, run_as_a_cell
+from tools import list_compiled_functions
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"^```([^\n]*)\n(.*?)^```", re.M | re.S)
@@ -72,3 +74,8 @@ def test_the_references_examples_are_true(name, monkeypatch):
             documented.__doc__ or "", names, f"{name} {id(documented)}", "", 0
         )
         assert not runner.run(example).failed
+
+
+@pytest.mark.skipif(sys.version_info < (3, 11), reason="this Python lacks math.cbrt and math.exp2")
+def test_the_list_of_compiled_functions_is_that_of_the_rows():
+    assert list_compiled_functions.PAGE.read_text(encoding="utf-8") == list_compiled_functions.page()

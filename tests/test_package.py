@@ -76,6 +76,9 @@ def test_only_real_inner_modules_are_imported():
     assert {name: imported_by(text) - inner for name, text in SOURCES.items() if imported_by(text) - inner} == {}
 
 
+BELOW_SAMPLING = {"common", "storage", "program", "numerics", "authoring", "distributions", "backends", "estimation"}
+
+
 @pytest.mark.parametrize(
     ("package", "allowed"),
     [
@@ -85,6 +88,9 @@ def test_only_real_inner_modules_are_imported():
         ("numerics", {"common", "storage"}),
         ("estimation", {"common", "storage", "program", "distributions"}),
         ("backends", {"common", "program"}),
+        ("sampling", BELOW_SAMPLING),
+        ("histories", BELOW_SAMPLING | {"sampling"}),
+        ("integration", BELOW_SAMPLING | {"sampling"}),
         ("distributions", {"common", "storage", "program", "numerics", "authoring"}),
     ],
 )

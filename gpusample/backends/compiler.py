@@ -31,10 +31,10 @@ class Compiler(NamedTuple):
     flags: tuple[str, ...]
     fingerprint: str  # changes when the compiler is replaced
 
-    def hasty(self) -> "Compiler":
+    def for_quick_builds(self, level: str = "-O1") -> "Compiler":
         """With flags for a quick build, not for quick code. The process already has the libraries that it needs."""
         unlinked = ["-nostdlib"] if sys.platform == "linux" and not os.environ.get("GPUSAMPLE_CXXFLAGS") else []
-        return self._replace(flags=(*self.flags, "-O1", *unlinked))
+        return self._replace(flags=(*self.flags, level, *unlinked))
 
     def build(self, source: str, output: Path) -> None:
         import subprocess

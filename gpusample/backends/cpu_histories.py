@@ -9,15 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpusample.backends.compiler import Compiler
+from gpusample.backends.cpu_scalar_histories import run_one_by_one
 from gpusample.backends.cpu_source import cpu_history_source
 from gpusample.backends.kernel_cache import load
-from gpusample.backends.simulation import RECORDS, RUN, UNFINISHED, Outcome, Simulation, Stretches, gathered
-from gpusample.backends.source import STATUS_FIELDS, pack_arguments, pack_call
+from gpusample.backends.simulation import RECORDS, RUN, UNFINISHED, Outcome, Simulation, TimeSlices, gathered
+from gpusample.backends.source import STATUS_FIELDS, pack_call
 from gpusample.backends.threads import together
-from gpusample.common.arrays import asnumpy
 from gpusample.program.executors.exact_sums import CELL_WORDS, new_cells
 from gpusample.program.flow.history_code import HistoryCode, Mode
-from gpusample.program.ir.code import Table
 
 _POOL = 512  # as in kernels/cpu/history_tallies.h
 _OWN_CELLS = 1 << 16  # up to this size, each thread has its own copy of a tally
@@ -41,8 +40,7 @@ class _Job:
     def __init__(self, compiler: Compiler, simulation: Simulation, threads: int) -> None:
         self.simulation, self.threads, code = simulation, threads, simulation.code
         self.library = _library(compiler, code)
-        self.arrays = [buffer.rows if isinstance(buffer, Table) else asnumpy(buffer) for buffer in simulation.buffers]
-        self.arguments = pack_arguments(simulation.call.program, [array.ctypes.data for array in self.arrays])
+        self.arguments, self.arrays = simulation.host_arguments()
         self.outcome = Outcome(simulation.new_results(np), [])
         self.result_addresses = simulation.result_addresses(self.outcome.results)
         self.copies = [[tally_memory(*tally)] for tally in zip(code.modes, simulation.tally_sizes, strict=True)]
@@ -62,19 +60,19 @@ class _Job:
     def run(self, first: int, size: int) -> None:
         simulation, code = self.simulation, self.simulation.code
         next_row = np.zeros(1, np.int64)
-        lease = min(8 * _POOL, max(size // (4 * self.threads) // 32, 1) * 32)
+        chunk = min(8 * _POOL, max(size // (4 * self.threads) // 32, 1) * 32)
         room = _RECORD_ROOM + _POOL * len(code.steps("record")) if code.steps("record") else 0
 
         def work(thread: int, goes_on: Callable[[], bool]) -> None:
             status, counters = np.zeros(STATUS_FIELDS, np.uint64), np.zeros(4, np.int64)
             records, tallies = np.empty((room, code.record_words), np.uint64), self._tallies(thread)
             pool = new_cells(-(-self.library.gs_pool_bytes() // (8 * CELL_WORDS)))
-            call, stretches, shown = pack_call(simulation.call, status.ctypes.data), Stretches(1024, 1 << 24), 0
+            call, slices, shown = pack_call(simulation.call, status.ctypes.data), TimeSlices(1024, 1 << 24), 0
             counts = (counters.ctypes.data, records.ctypes.data, room)
             memory = (self.result_addresses.ctypes.data, tallies.ctypes.data, pool.ctypes.data)
             try:
                 while True:
-                    run = RUN.pack(first, size, next_row.ctypes.data, lease, stretches.rounds, *counts, *memory)
+                    run = RUN.pack(first, size, next_row.ctypes.data, chunk, slices.rounds, *counts, *memory)
                     self.library.gs_run(self.arguments, call, run)
                     if status[0]:
                         raise simulation.fault(status)
@@ -89,7 +87,7 @@ class _Job:
                         shown = started
                     if not counters[UNFINISHED] or not goes_on():
                         return
-                    stretches.adjust()
+                    slices.adjust()
             finally:
                 self.library.gs_release(pool.ctypes.data)
 
@@ -97,6 +95,8 @@ class _Job:
 
 
 def run_on_cpu(compiler: Compiler, simulation: Simulation, threads: int) -> Outcome:
+    if (outcome := run_one_by_one(compiler, simulation)) is not None:
+        return outcome
     job = _Job(compiler, simulation, threads)
     for first, size in simulation.spans():
         job.run(first, size)

@@ -24,7 +24,7 @@ def working_compiler() -> Compiler:
     failures = []
     for compiler in candidates():
         try:
-            load(compiler.hasty(), expand(_PROBE, "cpu"))
+            load(compiler.for_quick_builds(), expand(_PROBE, "cpu"))
             return compiler
         except BackendError as error:
             failures.append(error)
@@ -61,7 +61,7 @@ class Kernels:
 
     @cached_property
     def scalar(self) -> Any:
-        return _entry_point(working_compiler().hasty(), scalar_source(self._code), *_LOOP)
+        return _entry_point(working_compiler().for_quick_builds(), scalar_source(self._code), *_LOOP)
 
 
 kernels_of = lru_cache(maxsize=1024)(Kernels)

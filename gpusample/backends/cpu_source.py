@@ -6,10 +6,10 @@ from gpusample.backends.source import RESULT_TYPES, expand, history_source, kern
 from gpusample.program.executors.emit import emit, includes
 from gpusample.program.flow.history_code import HistoryCode
 from gpusample.program.ir.code import BOOL, F32, F64, I64, U32, U64, Code
-from gpusample.program.ir.operators import COMPARISONS, ELEMENTARY
+from gpusample.program.ir.ops import OPERATIONS
 
 _NARROWNESS = {U32: 1, F32: 1, I64: -1, U64: -1, F64: -1}
-_MASKED = COMPARISONS | ELEMENTARY | {"select", "minimum", "maximum"}  # the operations that make or use masks
+_MASKED = {name for name, row in OPERATIONS.items() if row.uses_masks}
 _LONG = 150  # steps; a longer program gains little from more lanes, and takes twice as long to build
 _LONG_HISTORY = 450
 
@@ -39,6 +39,10 @@ def cpu_history_source(history: HistoryCode) -> str:
     narrow = sum(step.type == F32 for step in steps) > sum(step.type == F64 for step in steps)
     bits = 32 if narrow else 64
     return _settings(16 if len(steps) < _LONG_HISTORY else 8, bits, bits) + history_source(history, "cpu")
+
+
+def scalar_history_source(history: HistoryCode) -> str:
+    return "#define GS_FN inline\n" + history_source(history, "single")
 
 
 def compact_source() -> str:

@@ -4,7 +4,6 @@ from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gpusample.backends.cuda_device import OPTIONS, cupy, multiprocessors
 from gpusample.backends.cuda_launch import BLOCK, WARP, by_value, device_arguments, passed_arguments
@@ -15,12 +14,13 @@ from gpusample.backends.simulation import (
     STEPS,
     UNFINISHED,
     Outcome,
+    RecordedScores,
     Simulation,
-    Stretches,
+    TimeSlices,
     gathered,
 )
 from gpusample.backends.source import STATUS_FIELDS, expand, history_source, pack_call
-from gpusample.program.executors.exact_sums import CELL_WORDS, Cells, OpenScores, merge_into, new_cells
+from gpusample.program.executors.exact_sums import CELL_WORDS, Cells, merge_into
 from gpusample.program.flow.history_code import HistoryCode, Mode
 
 _FULL_LIST = 192  # as in kernels/cuda/history_memory.h
@@ -60,8 +60,7 @@ class _Job:
         rows = [(copies.data.ptr, copies.shape[1], len(copies)) for copies in self.copies]
         self.tallies = xp.asarray(np.array([*rows, (0, 0, 0)], np.uint64))
         # For histories that score in more cells than a lane's list holds.
-        self.further = [(OpenScores(), new_cells(size)) for size in simulation.tally_sizes]
-        self.used_further = False
+        self.further = RecordedScores(simulation.tally_sizes)
 
         self.blocks = history_blocks(len(simulation.rows))
         self.lanes = self.blocks * BLOCK
@@ -73,48 +72,40 @@ class _Job:
         self.records = xp.empty((self.record_room + per_round + 1, code.record_words), np.uint64)
         self.busy = self.steps = 0
 
-    def _take_records(self, records: NDArray[np.uint64], live_rows: NDArray[Any]) -> None:
-        is_score = records[:, 1].view(np.int64) < 0
-        self.outcome.records.append(records[~is_score])
-        self.used_further |= bool(is_score.any())
-        for number, (scores, cells) in enumerate(self.further):
-            own = records[is_score & (records[:, 2] >> np.uint64(32) == number)]
-            scores.add(own[:, 0], own[:, 2].astype(np.uint32), own[:, 3].view(np.float64))
-            scores.settle(cells, live_rows)
-
     def run(self, first: int, size: int) -> None:
         simulation, xp, grid = self.simulation, self.xp, ((self.blocks,), (BLOCK,))
         memory = xp.zeros((self.words + self.list_words, self.lanes), np.uint64)
         shared = xp.zeros(STATUS_FIELDS + 5, np.uint64)  # the status, the next row, and the counters
         next_row = shared.data.ptr + 8 * STATUS_FIELDS
-        call, stretches, shown = by_value(pack_call(simulation.call, shared.data.ptr)), Stretches(16, _MOST_ROUNDS), 0
-        lease = WARP * min(max(size // (8 * self.lanes), 1), 64)
+        call, slices, shown = by_value(pack_call(simulation.call, shared.data.ptr)), TimeSlices(16, _MOST_ROUNDS), 0
+        chunk = WARP * min(max(size // (8 * self.lanes), 1), 64)
         records = (next_row + 8, self.records.data.ptr, self.record_room)
         arrays = (self.result_addresses.data.ptr, self.tallies.data.ptr, memory.data.ptr)
         while True:
-            run = by_value(RUN.pack(first, size, next_row, lease, stretches.rounds, *records, *arrays))
+            run = by_value(RUN.pack(first, size, next_row, chunk, slices.rounds, *records, *arrays))
             _kernel(simulation.code)(*grid, (self.arguments, call, run))
             for name in ("gs_raise", "gs_add") if simulation.code.is_weighted else ():
                 _deposit_kernel(name)(*grid, (run, np.int32(self.words)))
-            status, (dealt,), counters = np.split(shared.get(), [STATUS_FIELDS, STATUS_FIELDS + 1])
+            status, (assigned,), counters = np.split(shared.get(), [STATUS_FIELDS, STATUS_FIELDS + 1])
             if status[0]:
                 raise simulation.fault(status)
-            if counters[RECORDS] or self.used_further:
+            if counters[RECORDS] or self.further.has_any:
                 waits_at, rows = memory[:2].get().astype(np.int64)
-                self._take_records(self.records[: int(counters[RECORDS])].get(), first + rows[waits_at > 0])
+                written = self.records[: int(counters[RECORDS])].get()
+                self.outcome.records.append(self.further.take(written, first + rows[waits_at > 0]))
             self.busy, self.steps = self.busy + int(counters[BUSY]), self.steps + int(counters[STEPS])
-            started = min(int(dealt), size)
+            started = min(int(assigned), size)
             simulation.advance(started - shown)
             shown = started
             if not counters[UNFINISHED]:
                 return
             shared[STATUS_FIELDS + 1 :].fill(0)
-            stretches.adjust()
+            slices.adjust()
 
     def cells(self, tally: int) -> Cells:
         cells = gathered(list(self.copies[tally].get()))
-        if self.used_further:
-            merge_into(cells, self.further[tally][1])
+        if self.further.has_any:
+            merge_into(cells, self.further.cells[tally])
         return cells
 
 

@@ -14,7 +14,7 @@ from gpusample.backends.cuda_streams import Upload
 from gpusample.backends.source import pack_arguments
 from gpusample.common.arrays import Array, on_device
 from gpusample.program.ir.code import Code, Program, Table
-from gpusample.program.ir.operators import ELEMENTARY, SPECIAL
+from gpusample.program.ir.ops import OPERATIONS
 from gpusample.program.program_cache import keep, look_up
 
 BLOCK, WARP = 128, 32  # as in kernels/cuda/warp.h
@@ -24,7 +24,7 @@ _BY_VALUE = 3072  # as `Passed` in kernels/cuda/fill.h
 # A display's watchdog ends a launch after 2 s. The slowest multiprocessors do about 2e9 float64 operations a second.
 _OPERATIONS_PER_LAUNCH = 5e8  # for each multiprocessor
 _LAUNCH_SECONDS = 0.1
-_COSTS = dict.fromkeys(["philox", "circle", "log_positive", "divide", "sqrt", "sobol", *ELEMENTARY, *SPECIAL], 50)
+_SLOW = 50  # what a division, or anything that costs more, is counted as
 _TURNS, _ATTEMPTS = 32, 4  # more than the library's own loops and rejections take on average
 
 
@@ -45,7 +45,7 @@ def _operations(code: Code) -> float | None:
     total, turns = 0.0, 1.0
     for step in code.instructions:
         turns *= {"repeat": _TURNS, "until": 1 / _TURNS}.get(step.op, 1)
-        total += turns * _COSTS.get(step.op, 1)
+        total += turns * (_SLOW if OPERATIONS[step.op].cost >= OPERATIONS["divide"].cost else 1)
     if code.messages and (code.accepted is not None or any(step.op == "repeat" for step in code.instructions)):
         return None
     return total / code.group * (1 if code.accepted is None else _ATTEMPTS)

@@ -34,11 +34,11 @@ class _Pool:
             scores.settle(cells, live)
 
     def run(self) -> Outcome:
-        count, dealt, settle_at = self.simulation.rows.stop, self.simulation.rows.start, _OPEN_SCORES
+        count, assigned, settle_at = self.simulation.rows.stop, self.simulation.rows.start, _OPEN_SCORES
         while True:
             waiting = [sum(len(part[0]) for part in queue) for queue in self.queues]
-            if dealt < count and sum(waiting) <= _POOL // 2:
-                rows = np.arange(dealt, dealt := min(count, dealt + _POOL - sum(waiting)))
+            if assigned < count and sum(waiting) <= _POOL // 2:
+                rows = np.arange(assigned, assigned := min(count, assigned + _POOL - sum(waiting)))
                 self.segments[0].run([rows])
                 self.simulation.advance(len(rows))
             elif any(waiting):

@@ -10,16 +10,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpusample.backends.call import Call
-from gpusample.common.arrays import Array, on_device
+from gpusample.backends.source import pack_arguments
+from gpusample.common.arrays import Array, asnumpy, on_device
 from gpusample.common.errors import HistoryError
-from gpusample.program.executors.exact_sums import Cells, add_counts, merge_into, new_cells
+from gpusample.program.executors.exact_sums import Cells, OpenScores, counted_cells, merge_into, new_cells
 from gpusample.program.executors.host_random import Key
 from gpusample.program.flow.history_code import HistoryCode, from_words, stored_dtype
-from gpusample.program.ir.code import Program
+from gpusample.program.ir.code import Program, Table
 
 RUN = struct.Struct("qqPqqPPqPPP")  # `Run` in kernels/history.h
 RECORDS, UNFINISHED, BUSY, STEPS = range(4)  # its `Counters`
-_STRETCH_SECONDS = 0.03
+_SLICE_SECONDS = 0.03
 
 
 def _ignore(done: int) -> None:
@@ -45,6 +46,11 @@ class Simulation:
         return Call(
             Program(self.code.segments[0].code, self.constants, self.buffers), self.key, self.position, self.count
         )
+
+    def host_arguments(self) -> tuple[bytes, list[Array]]:
+        """The packed arguments for a CPU, and the arrays that they point into."""
+        arrays = [buffer.rows if isinstance(buffer, Table) else asnumpy(buffer) for buffer in self.buffers]
+        return pack_arguments(self.call.program, [array.ctypes.data for array in arrays]), arrays
 
     def spans(self) -> Iterator[tuple[int, int]]:
         """The first row and the size of each part. Rows within it fit 31 bits, and the ids share their high half."""
@@ -82,14 +88,32 @@ class Outcome:
 def gathered(copies: list[NDArray[Any]]) -> Cells:
     """One tally's cells, from the counts or cells that threads or warps have kept apart. The first may be changed."""
     if copies[0].ndim == 1:
-        add_counts(cells := new_cells(len(copies[0])), sum(copies[1:], copies[0]))
-        return cells
+        return counted_cells(sum(copies[1:], copies[0]))
     for copy in copies[1:]:
         merge_into(copies[0], copy)
     return copies[0]
 
 
-class Stretches:
+class RecordedScores:
+    """Sums the scores that a kernel has written among its records."""
+
+    def __init__(self, tally_sizes: list[int]) -> None:
+        self._open = [OpenScores() for _ in tally_sizes]
+        self.cells = [new_cells(size) for size in tally_sizes]
+        self.has_any = False
+
+    def take(self, records: NDArray[np.uint64], live_rows: Any) -> NDArray[np.uint64]:
+        """Returns the other records. The histories of `live_rows` may score more."""
+        is_score = records[:, 1].view(np.int64) < 0
+        self.has_any |= bool(is_score.any())
+        for number, (scores, cells) in enumerate(zip(self._open, self.cells, strict=True)):
+            own = records[is_score & (records[:, 2] >> np.uint64(32) == number)]
+            scores.add(own[:, 0], own[:, 2].astype(np.uint32), own[:, 3].view(np.float64))
+            scores.settle(cells, live_rows)
+        return records[~is_score]
+
+
+class TimeSlices:
     """How many rounds to ask of a kernel, so that it returns often enough for Ctrl-C and a display's watchdog."""
 
     def __init__(self, rounds: int, most: int) -> None:
@@ -98,4 +122,4 @@ class Stretches:
     def adjust(self) -> None:
         now = time.perf_counter()
         elapsed, self._started = now - self._started, now
-        self.rounds = int(min(max(self.rounds * min(_STRETCH_SECONDS / (elapsed + 1e-9), 4), 1), self._most))
+        self.rounds = int(min(max(self.rounds * min(_SLICE_SECONDS / (elapsed + 1e-9), 4), 1), self._most))

@@ -56,10 +56,13 @@ def kernel_source(code: Code, loop: str, target: str) -> str:
 
 
 def history_source(code: HistoryCode, target: str) -> str:
-    """A whole source whose entry point, gs_run, runs histories."""
+    """A whole source whose entry point, gs_run, runs histories. The target may be "single" too."""
     headers = includes(*(segment.code for segment in code.segments)) + '#include "history.h"\n'
     loop = f'#include "{target}/history.h"\n'
-    return expand(f"{headers}{emit_plan(code)}{loop}{emit_segments(code)}GS_EXPORT_HISTORIES\n", target)
+    return expand(
+        f"{headers}{emit_plan(code)}{loop}{emit_segments(code)}GS_EXPORT_HISTORIES\n",
+        "cpu" if target == "cpu" else "cuda",
+    )
 
 
 def pack_arguments(program: Program, addresses: Sequence[int]) -> bytes:

@@ -1,4 +1,4 @@
-"""The stand-in for a law's parameter whose value a history computes."""
+"""The stand-in for a distribution's parameter whose value a history computes."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -11,7 +11,7 @@ Trace = Callable[[Any, np.dtype[Any]], Any]  # gives the value on a tape, in tha
 
 
 class Computed(NDArrayOperatorsMixin):
-    """To a law it is an array for one sample. As with a device array, only the kernel reads or checks it."""
+    """To a distribution it is an array for one sample. As with a device array, only the kernel reads or checks it."""
 
     def __init__(self, dtype: np.dtype[Any], coordinates: Sequence[Trace], vector: bool) -> None:
         self.dtype, self.coordinates = dtype, coordinates
@@ -20,7 +20,7 @@ class Computed(NDArrayOperatorsMixin):
 
     def _refuse(self, *arguments: Any, **options: Any) -> NoReturn:
         raise TypeError(
-            "It needs this parameter's value beforehand, so the value cannot differ between particles. Make the laws "
+            "It needs this parameter's value beforehand, so the value cannot differ between particles. Make them "
             "outside, and pick one from a list or with gs.Conditional."
         )
 
@@ -32,7 +32,7 @@ class Computed(NDArrayOperatorsMixin):
         return Computed(self.dtype, [self.coordinates[index[1]]], vector=False)
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *operands: Any, **options: Any) -> "Computed":
-        """Arithmetic is put off until the law is traced."""
+        """Arithmetic is put off until the distribution is traced."""
         others = [x for x in operands if not isinstance(x, Computed)]
         shapes = {x.shape for x in operands if isinstance(x, Computed)}
         if method != "__call__" or options or len(shapes) > 1 or any(map(np.ndim, others)):

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpusample.histories.recording import current_recording
+from gpusample.histories.replayed import current_recording
 from gpusample.program.executors import host_random
 from gpusample.program.executors.host_random import Key
 from gpusample.program.ir.layout import ATTEMPT_BITS, BLOCK_BITS, HELD_BLOCKS, Tag
@@ -26,10 +26,13 @@ def record_ids(key: Key, parents: NDArray[np.uint64], counts: Any, ordinals: NDA
 
 
 def joined(parts: Sequence[NDArray[Any]]) -> NDArray[Any]:
-    """One column. Ids among small integers stay whole, where NumPy would round them to floats."""
-    whole = all(part.dtype.kind == "u" or (part.dtype.kind in "ib" and part.min(initial=0) >= 0) for part in parts)
-    unsigned = whole and any(part.dtype.kind == "u" for part in parts)
-    return np.concatenate(parts, dtype=np.uint64, casting="unsafe") if unsigned else np.concatenate(parts)
+    """One column. Ids among other integers stay whole, where NumPy would round them to floats."""
+    if all(part.dtype.kind not in "uO" for part in parts) or any(part.dtype.kind == "f" for part in parts):
+        return np.concatenate(parts)
+    is_signed = any(part.min(initial=0) < 0 for part in parts)
+    is_large = any(int(part.max(initial=0)) >= 2**63 for part in parts)
+    dtype = np.uint64 if not is_signed else object if is_large else np.int64
+    return np.concatenate([part.astype(dtype) for part in parts])
 
 
 class Bank:

@@ -13,22 +13,23 @@ from gpusample.common.arrays import Array, asnumpy, whole_number
 from gpusample.common.errors import HistoryError
 from gpusample.common.locks import Locked
 from gpusample.histories.bank import Bank, Rows, joined, record_ids
-from gpusample.histories.drawing import RANDOM
-from gpusample.histories.scoring import HistoryTranslator
 from gpusample.histories.tally import Tally
+from gpusample.histories.translation import translate_history
 from gpusample.program.executors.exact_sums import Cells
 from gpusample.program.executors.host_random import Key
-from gpusample.program.flow.history_code import from_words, history_code
-from gpusample.program.ir.code import DTYPES
-from gpusample.program.python.paths import STEP_LIMIT
-from gpusample.program.python.translator import translate, unwrapped
-from gpusample.program.python.values import Known, Value, given, host_value
+from gpusample.program.flow.history_code import from_words
+from gpusample.program.ir.code import DTYPES, F64
+from gpusample.program.python.builder import STEP_LIMIT, Settings
+from gpusample.program.python.results import Mixed
+from gpusample.program.python.wrappers import unwrapped
 
 _COMMITTING = Locked()  # generators in several threads may share a tally
 
 
 def take_option(function: Any, keywords: dict[str, Any], name: str, default: Any) -> Any:
     """Remove an option of `simulate` from the keywords, unless the function has a parameter of that name."""
+    if name not in keywords:
+        return default
     try:
         if name in inspect.signature(unwrapped(function)).parameters:
             return default
@@ -44,6 +45,12 @@ def require_function(f: Any) -> None:
 
 def tallies_among(values: Iterable[Any]) -> list[Tally]:
     return list(dict.fromkeys(value for value in values if isinstance(value, Tally)))
+
+
+def reachable_tallies(f: Any, arguments: Sequence[Any], keywords: dict[str, Any]) -> list[Tally]:
+    """Those that a history could score in on any branch, even one that is switched off."""
+    settings = Settings(F64, is_routine=False, surveys=True)
+    return tallies_among(translate_history(f, (0, None, None), settings, arguments, keywords)[1].objects)
 
 
 def commit(tallies: dict[Tally, Cells | None], histories: int, banks: dict[Bank, Rows]) -> None:
@@ -79,24 +86,16 @@ class CompiledHistory:
         self, f: Any, particles: Particles, real: str, arguments: Sequence[Any], keywords: dict[str, Any]
     ) -> None:
         limit = whole_number("step_limit", take_option(f, keywords, "step_limit", STEP_LIMIT), 0, 2**32 - 1)
-        values = [given(argument) for argument in arguments]
-        named = {name: given(value) for name, value in keywords.items()}
-
-        def run(at: HistoryTranslator) -> Value:
-            at.locate(f)
-            if at.has_counts:
-                at.require_draws_left()
-            return at.call(Known(f), [RANDOM, *values], named)
-
-        own = (particles.position, particles.ids, particles.counts)
-        at = translate(lambda memory: HistoryTranslator(memory, real, limit, *own), run)
-        code, sizes = history_code(at.graph, len(at.tallies), at.result_types), [tally.size for tally in at.tallies]
-        self.simulation = Simulation(
-            code, at.graph.constants, at.graph.buffers, sizes, *particles[:3], range(particles.size)
-        )
-        self.particles, self.nesting, self.record_places = particles, host_value(at.result), at.record_places
-        # Those that it was given count its histories, even if it cannot score in them.
-        self.tallies = tallies_among([*at.tallies, *arguments, *keywords.values()])
+        settings, own = Settings(real, limit, is_routine=False), (particles.position, particles.ids, particles.counts)
+        translation, (constants, buffers, objects) = translate_history(f, own, settings, arguments, keywords)
+        scored = objects[: len(translation.code.modes)]
+        sizes, rows = [tally.size for tally in scored], range(particles.size)
+        self.simulation = Simulation(translation.code, constants, buffers, sizes, *particles[:3], rows)
+        self.particles, (self.nesting, places) = particles, translation.details
+        self.record_places = [(objects[len(scored) + bank], types) for bank, types in places]
+        # A tally counts the histories that could not score in it too.
+        unscored = reachable_tallies(f, arguments, keywords) if translation.has_skipped_code else []
+        self.tallies = tallies_among([*scored, *unscored, *arguments, *keywords.values()])
         for tally in self.tallies:
             tally.require_room(particles.size)
 
@@ -104,6 +103,8 @@ class CompiledHistory:
         """The columns, nested as the function returns them."""
 
         def nested(part: Any) -> Any:
+            if isinstance(part, Mixed):
+                return nested(part.real if asnumpy(columns[part.is_real]).any() else part.whole)
             if isinstance(part, tuple):
                 return tuple(map(nested, part))
             return (

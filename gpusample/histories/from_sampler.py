@@ -1,7 +1,8 @@
-"""A law from a Python function that draws."""
+"""A distribution from a Python function that draws."""
 
 import itertools
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 from gpusample.authoring import Distribution, Draws, Expr, Parameter, Value, law, parameter
@@ -12,13 +13,17 @@ from gpusample.distributions.core.hooks import lacks
 from gpusample.distributions.core.tracing import bind
 from gpusample.distributions.custom.named_parameters import GivenReal
 from gpusample.histories.compiled import require_function
-from gpusample.histories.drawing import RANDOM, Drawing
+from gpusample.histories.draws import Drawing
+from gpusample.histories.stream import Stream
 from gpusample.program.flow.routine import Routine
 from gpusample.program.ir.code import F32, F64, I64, U32, U64
 from gpusample.program.ir.layout import Tag
-from gpusample.program.python import values
-from gpusample.program.python.translator import translate
-from gpusample.program.python.values import NUMBERS, Known, Number, given, host_value, is_known_array, tuple_of
+from gpusample.program.python import cache, values
+from gpusample.program.python.builder import Builder, Settings
+from gpusample.program.python.results import Results
+from gpusample.program.python.routines import as_routine
+from gpusample.program.python.translator import Written, finish
+from gpusample.program.python.types import NUMBER_TYPES, is_plain_array, scalar
 
 
 @law
@@ -74,18 +79,39 @@ class FromSampler(Distribution):
         raise lacks(self, "CDF, quantile or mean")
 
 
-class _SamplerTranslator(Drawing):
-    tag = Tag.INNER
-
-
 def _as_part(name: str, value: Any) -> Distribution | None:
     """A number or an array as a parameter for each sample; None for anything else, which the function gets as it is."""
-    if isinstance(value, bool) or not (isinstance(value, (*NUMBERS, Computed)) or is_known_array(value)):
+    if isinstance(value, bool) or not (isinstance(value, (*NUMBER_TYPES, Computed)) or is_plain_array(value)):
         return None
     array = numbers(name, value)
     if array.ndim > 1 and isinstance(array, Computed):
         return GivenVector(array)
     return GivenReal(array) if array.dtype.kind == "f" else GivenInteger(array)
+
+
+def _input_types(part: Any) -> str | tuple[str, ...] | None:
+    if isinstance(part, GivenVector):
+        return (F64,) * part.value.shape[-1]  # type: ignore[no-any-return]
+    return None if part is None else I64 if isinstance(part, GivenInteger) else F64
+
+
+def _write(types: dict[str, Any], b: Builder, results: Results, roots: list[values.Value]) -> Written:
+    """The roots are the function, and those parameters that are not inputs of the routine."""
+    numbers, others, nestings = itertools.count(), iter(roots[1:]), []
+
+    def next_input(type: Any) -> Any:
+        if isinstance(type, tuple):
+            return values.Tuple(tuple(map(next_input, type)))
+        return next(others) if type is None else scalar(b.graph.add("input", type, (), next(numbers)))
+
+    b.extension = Drawing(next_input(U64).whole, Tag.INNER)
+    b.set_count("draws", next_input(U32).whole)
+    named = {name: next_input(type) for name, type in types.items()}
+    finish(b, lambda: nestings.append(results.write(b.call(roots[0], [values.Opaque((), Stream)], named))))
+    is_vector = bool(results.types) and isinstance(nestings[0], tuple)
+    if not results.types or (is_vector and any(isinstance(item, tuple) for item in nestings[0])):
+        b.refuse("A sampler must return a number, or one tuple of numbers.", "Unpack inner tuples with *.")
+    return Written(is_vector)
 
 
 def from_sampler(f: Callable[..., Any], /, **parameters: Any) -> Distribution:
@@ -111,29 +137,8 @@ def from_sampler(f: Callable[..., Any], /, **parameters: Any) -> Distribution:
     """
     require_function(f)
     parts = {name: _as_part(name, value) for name, value in parameters.items()}
-
-    def run(at: _SamplerTranslator) -> values.Value:
-        inputs = itertools.count()
-
-        def next_input(type: str) -> Number:
-            return Number(at.graph.add("input", type, (), next(inputs)))
-
-        at.stream, at.variables["draws", None] = next_input(U64).expr, next_input(U32)
-        named: dict[str, values.Value] = {}
-        for name, part in parts.items():
-            if isinstance(part, GivenVector):
-                named[name] = tuple_of(next_input(F64) for _ in range(part.value.shape[-1]))
-            else:
-                named[name] = (
-                    given(parameters[name])
-                    if part is None
-                    else next_input(I64 if isinstance(part, GivenInteger) else F64)
-                )
-        return at.call(Known(f), [RANDOM], named)
-
-    at = translate(lambda memory: _SamplerTranslator(memory, F64), run)
-    nesting = host_value(at.result)
-    if not at.result_types or (isinstance(nesting, tuple) and any(isinstance(item, tuple) for item in nesting)):
-        at.refuse("A sampler must return a number, or one tuple of numbers. Unpack inner tuples with *.")
+    types = {name: _input_types(part) for name, part in parts.items()}
+    roots = [f, *(parameters[name] for name, part in parts.items() if part is None)]
+    translation, arguments = cache.translated(roots, Settings(), partial(_write, types), ("sampler", *types.items()))
     own = [part for part in parts.values() if part is not None]
-    return FromSampler(getattr(f, "__name__", "f"), Routine(at.graph, at.result_types), own, isinstance(nesting, tuple))
+    return FromSampler(getattr(f, "__name__", "f"), as_routine(translation, arguments), own, translation.details)

@@ -1,48 +1,28 @@
 """`Generator.replay`: one history in the Python interpreter, with the draws that `simulate` gives it."""
 
-import inspect
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from gpusample.common.arrays import asnumpy, whole_number
-from gpusample.distributions.core.distribution import Distribution, require_law
 from gpusample.histories.bank import Bank, Rows, joined, record_ids
-from gpusample.histories.compiled import Particles, commit, require_function, take_option, tallies_among
-from gpusample.histories.recording import RECORDING, Recording
-from gpusample.histories.scalar_methods import choice_law, law_maker
+from gpusample.histories.compiled import (
+    Particles,
+    commit,
+    reachable_tallies,
+    require_function,
+    take_option,
+    tallies_among,
+)
+from gpusample.histories.replayed import RECORDING, Recording
+from gpusample.histories.stream import Random
 from gpusample.histories.tally import Tally
 from gpusample.program.executors.exact_sums import Cells, add_cells, as_cells, new_cells
-from gpusample.program.ir.code import DTYPES, F32
 from gpusample.program.primitives.sampler import real_type
-from gpusample.program.python.translator import unwrapped
+from gpusample.program.python.wrappers import unwrapped
 from gpusample.sampling.generator import Generator
 from gpusample.sampling.streams import Streams
-
-
-class Random:
-    """The first argument of a history."""
-
-    def __init__(self, stream: Streams, id: int, index: int, real: str) -> None:
-        self.id, self.index, self._stream, self._real = id, index, stream, real
-
-    def sample(self, dist: Distribution) -> Any:
-        """One draw: a number, or a tuple for a vector law."""
-        (drawn,) = asnumpy(self._stream.sample(require_law("dist", dist), dtype=DTYPES[self._real]))
-        plain = drawn if drawn.dtype == DTYPES[F32] else drawn.tolist()
-        return tuple(plain) if dist.event_shape else plain
-
-    def choice(self, a: Any, *, p: Any = None) -> Any:
-        """An item of `a`, or an integer below it."""
-        return a[self.sample(choice_law(len(a), p))] if hasattr(a, "__len__") else self.sample(choice_law(a, p))
-
-    def __getattr__(self, name: str) -> Callable[..., Any]:
-        if (make := law_maker(name)) is None:
-            raise AttributeError(
-                f"random has no {name}. Use random.sample(law), or a scalar method of NumPy's generator."
-            )
-        return lambda *arguments, **keywords: self.sample(make(*arguments, **keywords))
 
 
 def _place_in_last_call(last: Particles | None, id: int) -> tuple[int, int]:
@@ -75,13 +55,6 @@ def _bank_rows(recording: Recording, stream: Streams, id: int, count: int) -> di
     return banks
 
 
-def _closed_over(function: Any) -> list[Any]:
-    if not inspect.isfunction(function):
-        return []
-    names = inspect.getclosurevars(function)
-    return [*names.nonlocals.values(), *names.globals.values()]
-
-
 def replay(rng: Generator, f: Any, id: Any, dtype: Any, arguments: Sequence[Any], keywords: dict[str, Any]) -> Any:
     require_function(f)
     for name in ("step_limit", "progress"):
@@ -91,10 +64,12 @@ def replay(rng: Generator, f: Any, id: Any, dtype: Any, arguments: Sequence[Any]
     stream, recording = rng.streams([id], [count]), Recording()
     token = RECORDING.set(recording)
     try:
-        result = unwrapped(f)(Random(stream, id, index, real_type(dtype)), *arguments, **keywords)
+        result = unwrapped(f)(Random(stream, real_type(dtype), id, index), *arguments, **keywords)
     finally:
         RECORDING.reset(token)
-    tallies = tallies_among([*recording.scores, *arguments, *keywords.values(), *_closed_over(unwrapped(f))])
+    tallies = tallies_among(
+        [*recording.scores, *arguments, *keywords.values(), *reachable_tallies(f, arguments, keywords)]
+    )
     cells = {tally: _cells(tally, recording.scores.get(tally, {})) for tally in tallies}
     commit(cells, 1, _bank_rows(recording, stream, id, count) if recording.records else {})
     return result

@@ -1,141 +1,204 @@
-"""The translator for whole histories: it adds particles' ids, tallies and banks."""
+"""The rows for a particle's id, and for tallies and banks."""
 
 import contextlib
 import operator
-from collections.abc import Sequence
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from gpusample.common.arrays import Array
 from gpusample.estimation.bins import bin_number
 from gpusample.histories.bank import Bank
-from gpusample.histories.drawing import RANDOM, Drawing
+from gpusample.histories.draws import Drawing
+from gpusample.histories.splicing import outer, splice
+from gpusample.histories.stream import Random
 from gpusample.histories.tally import NOT_FINITE, Tally
-from gpusample.program.ir.code import F64, I64, SEVERAL, U32, U64, VOID
-from gpusample.program.ir.tape import MAX_INSTRUCTIONS, Expr
-from gpusample.program.python.paths import Memory
-from gpusample.program.python.values import NONE, Group, Known, Number, Value, is_number, type_of
-from gpusample.sampling.streams import MAX_DRAWS
+from gpusample.program.ir.code import F64, U32, VOID, Program
+from gpusample.program.ir.maths import is_finite
+from gpusample.program.ir.tape import Expr, Tape
+from gpusample.program.program_cache import keep, look_up
+from gpusample.program.python import arithmetic, host, outside
+from gpusample.program.python.arithmetic import is_like_number
+from gpusample.program.python.arrays import ONE, in_range
+from gpusample.program.python.builder import Builder
+from gpusample.program.python.control import each_case
+from gpusample.program.python.heap import TOTALS
+from gpusample.program.python.iterators import items_of
+from gpusample.program.python.library.rows import ROWS, Anything, Number, Word, make_row, row
+from gpusample.program.python.results import stored
+from gpusample.program.python.types import is_real, scalar
+from gpusample.program.python.values import NONE, Constant, Outside, Pick, Scalar, Value
 
 
-class HistoryTranslator(Drawing):
-    """The ids are those of an array, or else count up from `position`. `counts` are the draws made before."""
+@dataclass
+class Scoring(Drawing):
+    """What the rows of a history keep."""
 
-    freezes_arrays = False
+    index: Scalar | None = None
+    id: Scalar | None = None
+    tallies: dict[Outside, int] = field(default_factory=dict)  # each with its number
+    banks: dict[Outside, int] = field(default_factory=dict)
+    record_places: list[tuple[int, tuple[str, ...]]] = field(default_factory=list)  # a bank, and its values' types
+    measured: set[int] = field(default_factory=set)  # the banks whose length is read
 
-    def __init__(self, memory: Memory, real: str, step_limit: int, position: int, ids: Array, counts: Array) -> None:
-        super().__init__(memory, real, step_limit)
-        graph = self.graph
-        self.tallies: list[Tally] = []
-        self.record_places: list[tuple[Bank, list[str]]] = []  # for each place that appends: the types of its values
-        self.row = graph.add("element", I64, (), 0)
-        if ids is None:
-            self.stream = graph.add("index", SEVERAL)
-            self.id = self.row.astype(U64) + graph.constant(position, U64)
-        else:
-            self.id = self.stream = self._own_element(ids, U64)
-        self.has_counts = counts is not None
-        self.variables["draws", None] = Number(
-            self._own_element(counts, U32) if self.has_counts else graph.literal(0, U32)
+
+def _own(name: str, b: Builder, random: Anything, /) -> Value:
+    return getattr(b.extension, name)  # type: ignore[no-any-return]
+
+
+for _name in ("id", "index"):
+    ROWS[vars(Random)[_name].fget] = make_row(f"random.{_name}", partial(_own, _name), folds=False)
+
+
+def _each_one(b: Builder, target: Value, use: Callable[[Scoring, Outside], Value | None]) -> Value:
+    """`use` of whichever tally or bank the particle has."""
+    if not isinstance(b.extension, Scoring):
+        b.refuse("Only a history can use a tally or a bank.", "Return the numbers instead.")
+
+    def of(one: Value) -> Value | None:
+        if isinstance(one, Pick):
+            return each_case(b, outside.as_union(b, one), of)
+        assert isinstance(one, Outside)
+        return use(b.extension, one)
+
+    return each_case(b, target, of)
+
+
+def _score(b: Builder, weight: Value) -> Expr:
+    is_known_finite = not isinstance(weight, Scalar) and b.inputs.decide(_is_finite, weight)
+    if is_real(weight) is not False and not is_known_finite:
+        b.check(is_finite(score := b.real(weight)), NOT_FINITE, score)
+    return b.real(weight, F64)
+
+
+def _is_finite(number: Any) -> bool:
+    return bool(abs(number) < np.inf)
+
+
+def _layout(tally: Tally) -> tuple[int, bool]:
+    return len(tally.shape), tally.edges is not None
+
+
+def _axis_length(tally: Tally, axis: int) -> int:
+    return tally.shape[axis]
+
+
+def _binning(tally: Tally, axis: int) -> Program:
+    """From a value to its bin, or to one past the last."""
+    edges = tally.edges if len(tally.shape) == 1 else tally.edges[axis]
+    if (program := look_up(key := ("bins", edges.tobytes()))) is None:
+        widths, tape = np.diff(edges), Tape()
+        even = np.isfinite(edges[-1] - edges[0]) and np.ptp(widths) * len(edges) < 1e-3 * widths.min()
+        program = tape.finish([bin_number(outer(tape, 0, F64), edges, bool(even))])
+        keep(key, program, [] if len(edges) < 2**14 else [tally])
+    return program  # type: ignore[no-any-return]
+
+
+def _bin(b: Builder, tally: Outside, axis: int, value: Value) -> Expr:
+    x, program = b.real(arithmetic.number(b, value), F64), b.inputs.read(_binning, tally, axis)
+    b.check(x == x, "A tally has no bin for NaN. Test the value first.")
+    return splice(b, program, [x])[int(program.value.code.outputs[0])]
+
+
+def _add_at(b: Builder, tally: Outside, number: int, where: Value, weight: Value) -> None:
+    dimensions, has_edges = b.inputs.decide(_layout, tally)
+    point = [where] if is_like_number(where) or where == NONE else items_of(b, where)
+    if len(point) != dimensions or where == NONE:
+        b.misuse(
+            f"This tally has shape {tally.value.shape}.", "Give one place for each axis, in a tuple, then the weight."
         )
+    score, cell, inside = _score(b, weight), None, None
+    for axis, place in enumerate(point):
+        length = outside.read(b, _axis_length, tally, Constant(axis))
+        if has_edges:
+            index = _bin(b, tally, axis, place)
+            within = index != b.whole(length, U32)
+            inside = within if inside is None else inside & within
+        else:
+            index = b.whole(in_range(b, place, length, "a tally's axis", wraps=False), U32)
+        cell = index if cell is None else cell * b.whole(length, U32) + index
+    assert cell is not None
+    with contextlib.nullcontext() if inside is None else b.graph.when(inside):
+        b.graph.add("score", VOID, [cell, score], number)
 
-    def _own_element(self, array: Array, type: str) -> Expr:
-        return self.graph.add("look_up", type, [self.row + 0], (self.graph.slot(array), 1, 0))
 
-    def require_draws_left(self) -> None:
-        """Up to the next step, there is less than one draw for each instruction."""
-        enough = self.counter("draws") < self.graph.literal(MAX_DRAWS - MAX_INSTRUCTIONS, U32)
-        self.check(enough, f"This particle has made nearly {MAX_DRAWS} draws, the limit. Continue it under a new id.")
+@row(Tally.add, folds=False)
+def _add(b: Builder, tally: Anything, /, where: Anything = NONE, weight: Number = ONE) -> Value:
+    def to(scoring: Scoring, one: Outside) -> Value | None:
+        number = scoring.tallies.setdefault(one, len(scoring.tallies))
+        if b.inputs.decide(_layout, one)[0]:
+            return each_case(b, where, lambda place: _add_at(b, one, number, place, weight))
 
-    def count_step(self) -> None:
-        super().count_step()
-        # A draw takes at least five instructions, so within the usual limit a fresh stream cannot run out.
-        if self.has_counts or self.step_limit * (MAX_INSTRUCTIONS // 5) >= MAX_DRAWS:
-            self.require_draws_left()
+        def product(value: Value) -> Value:
+            if value == NONE or weight == ONE:
+                return arithmetic.number(b, weight if value == NONE else value)
+            return arithmetic.number(b, arithmetic.binary(b, operator.mul, value, weight))
 
-    def _number_of(self, tally: Tally) -> int:
-        if tally not in self.tallies:
-            self.tallies.append(tally)
-        return self.tallies.index(tally)
+        score = _score(b, each_case(b, where, product))
+        before = b.state.read((TOTALS, number))  # a history's total for a tally of one number is just a variable
+        b.state.write((TOTALS, number), scalar(score if before == Constant(0.0) else b.real(before, F64) + score))
+        return None
 
-    def attribute(self, name: str, owner: Value) -> Value:
-        if owner is RANDOM and name in ("id", "index"):
-            return Number(self.id if name == "id" else self.row)
-        subject = getattr(owner, "value", None)
-        if isinstance(subject, Tally) and name in ("total", "mean", "stderr", "n", "merge"):
-            self.refuse(f"A history cannot read a tally's {name}, since others run beside it. Pass it in as a value.")
-        if (isinstance(subject, Tally) and name == "add") or (isinstance(subject, Bank) and name == "append"):
-            return Group("method", (owner,), None, name)
-        return super().attribute(name, owner)
+    return _each_one(b, tally, to)
 
-    def call_method(self, owner: Value, name: str, arguments: Sequence[Value], keywords: dict[str, Value]) -> Value:
-        subject = getattr(owner, "value", None)
-        if isinstance(subject, Tally | Bank):
-            return self.with_arguments(name, partial(getattr(self, f"_{name}"), subject), *arguments, **keywords)
-        return super().call_method(owner, name, arguments, keywords)
 
-    def _score(self, weight: Value) -> Expr:
-        weight = self.number(weight)
-        type = type_of(weight, self.real)
-        if type in (self.real, F64) and not (isinstance(weight, Known) and np.isfinite(weight.value)):
-            self.check(self.finite(score := self.convert(weight, type)), NOT_FINITE, score)
-        return self.convert(weight, F64)
+def score_totals(b: Builder) -> None:
+    """At the end of a history, add its totals to the tallies of one number."""
+    for number in b.extension.tallies.values():
+        if (total := b.state.read((TOTALS, number))) != Constant(0.0):
+            score = b.real(total, F64)
+            b.check(is_finite(score), NOT_FINITE, score)
+            with b.graph.when(score != 0):
+                b.graph.add("score", VOID, [b.graph.literal(0, U32), score], number)
 
-    def _add(self, tally: Tally, where: Value = NONE, weight: Value = Known(1)) -> Value:  # noqa: B008
-        graph, number = self.graph, self._number_of(tally)
-        if not tally.shape:  # a history's total is just a variable
-            score = self._score(weight if getattr(where, "value", 0) is None else self._product(where, weight))
-            before = self.variables.get(("score", id(tally)))
-            self.variables["score", id(tally)] = Number(score if before is None else self.convert(before, F64) + score)
-            return NONE
-        point = [where] if is_number(where) or getattr(where, "value", 0) is None else self.items(where)
-        if len(point) != len(tally.shape) or getattr(where, "value", 0) is None:
-            self.refuse(
-                f"This tally has shape {tally.shape}. Give one place for each axis, in a tuple, then the weight."
+
+def _unreadable(b: Builder, tally: Anything, /, *others: Anything) -> Value:
+    b.refuse("A history cannot read a tally's results, since others run beside it.", "Pass them in as values.")
+
+
+for _member in (*(vars(Tally)[name].fget for name in ("total", "mean", "stderr", "n")), Tally.merge):
+    ROWS[_member] = make_row("", _unreadable, folds=False)
+
+
+def _bank_number(b: Builder, scoring: Scoring, bank: Outside, appends: bool) -> int:
+    number = scoring.banks.setdefault(bank, len(scoring.banks))
+    if not appends:
+        scoring.measured.add(number)
+    if number in scoring.measured and (appends or any(own == number for own, _ in scoring.record_places)):
+        b.refuse("The length of a bank is not known while histories append to it.", "Pass the length in as a value.")
+    return number
+
+
+def _width(bank: Bank) -> int:
+    return len(bank.names)
+
+
+@row(Bank.append, folds=False)
+def _append(b: Builder, bank: Anything, /, *values: Number) -> Value:
+    def to(scoring: Scoring, one: Outside) -> None:
+        if b.inputs.decide(_width, one) != len(values):
+            b.misuse(
+                f"This bank has the columns {one.value.names}, but got {len(values)} values.", "Give one for each."
             )
-        score, cell, inside = self._score(weight), None, None
-        for axis, (place, length) in enumerate(zip(point, tally.shape, strict=True)):
-            if tally.edges is None:
-                index = self.in_range(place, length, "a tally's axis", wraps=False).astype(U32)
-            else:
-                index = self._bin(place, tally.edges if len(point) == 1 else tally.edges[axis])
-                within = index != graph.constant(length, U32)
-                inside = within if inside is None else inside & within
-            cell = index if cell is None else cell * graph.constant(length, U32) + index
-        assert cell is not None
-        with contextlib.nullcontext() if inside is None else graph.when(inside):
-            graph.add("score", VOID, [cell, score], number)
-        return NONE
+        columns, number = [stored(b, value) for value in values], _bank_number(b, scoring, one, appends=True)
+        b.graph.add("record", VOID, columns, len(scoring.record_places))
+        scoring.record_places.append((number, tuple(column.type for column in columns)))
 
-    def _product(self, value: Value, weight: Value) -> Value:
-        is_one = isinstance(weight, Known) and weight.fixed and weight.value == 1
-        return value if is_one else self.operate(operator.mul, value, weight)
+    return _each_one(b, bank, to)
 
-    def _bin(self, value: Value, edges: Any) -> Expr:
-        x = self.convert(self.number(value), F64)
-        self.check(x == x, "A tally has no bin for NaN. Test the value first.")
-        even = np.isfinite(edges[-1] - edges[0]) and np.ptp(np.diff(edges)) * len(edges) < 1e-3 * np.diff(edges).min()
-        return bin_number(x, edges, bool(even))  # type: ignore[no-any-return]
 
-    def _append(self, bank: Bank, *values: Value) -> Value:
-        try:
-            bank.require_fit(len(values))
-        except TypeError as error:
-            self.refuse(str(error))
-        numbers = [self.number(value) for value in values]
-        types = [type_of(number, self.real) for number in numbers]
-        self.graph.add("record", VOID, list(map(self.convert, numbers, types)), len(self.record_places))
-        self.record_places.append((bank, types))
-        return NONE
+@row(Bank.__len__, folds=False)
+def _length(b: Builder, bank: Anything, /) -> Value:
+    def of(one: Value) -> Value:
+        if isinstance(b.extension, Scoring):
+            _each_one(b, one, lambda scoring, own: Constant(_bank_number(b, scoring, own, appends=False)))
+        return outside.read(b, len, one)
 
-    def finish(self, value: Value) -> None:
-        """The last column of the results is the draw count, if the particles came with theirs."""
-        super().finish(value)
-        if self.has_counts:
-            self.output(self.variables["draws", None], U32)
-        for number, tally in enumerate(self.tallies):
-            if (total := self.variables.get(("score", id(tally)))) is not None:
-                with self.graph.when((score := self.convert(total, F64)) != 0):
-                    self.graph.add("score", VOID, [self.graph.literal(0, U32), score], number)
+    return each_case(b, bank, of)
+
+
+@row(Bank.__getitem__, folds=False)
+def _column(b: Builder, bank: Anything, name: Word, /) -> Value:
+    return each_case(b, bank, lambda one: outside.read(b, host.attempt, Constant(operator.getitem), one, name))

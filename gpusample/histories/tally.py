@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from gpusample.common.arrays import MAX_ROWS, Floats, Shape, as_shape, asnumpy, numbers, require
-from gpusample.histories.recording import current_recording
+from gpusample.histories.replayed import current_recording
 from gpusample.program.executors import exact_sums
 from gpusample.program.executors.exact_sums import MOST_TERMS, Cells, new_cells
 from gpusample.storage.pickling import pickled_as_call

@@ -1,6 +1,6 @@
 // The CPU loop that runs histories. Each segment has a queue of the particles that wait at it, a column for each
 // value. A pass takes the longest queue through its segment, and packs each particle into the queue of its next one.
-// Those that finish drop out, and new ones are dealt in.
+// Those that finish drop out, and new ones take their places.
 #pragma once
 #include "cpu/compress.h"
 #include "cpu/history_tallies.h"
@@ -21,7 +21,7 @@ struct alignas(64) Queue {
 struct Pool {
     Queue queues[Plan::SEGMENTS];
     int waiting[Plan::SEGMENTS];
-    int64 next_row, end_row;  // what is left of its lease
+    int64 next_row, end_row;  // what is left of its chunk
     int live, used_slots, free_slots;
     uint32 free[Queue::ROOM];  // the slots of finished particles
     Tallies tallies;
@@ -158,12 +158,12 @@ template <int N = 0, class A> GS_FN void run_segment(int number, const A& argume
 }
 
 // Put new particles in the first queue, if enough have finished. Returns how many.
-GS_FN int deal(const Run& run, Pool& pool) {
-    int room = ((run.lease < POOL ? run.lease : POOL) - pool.live) / LANES * LANES;
+GS_FN int assign_rows(const Run& run, Pool& pool) {
+    int room = ((run.chunk < POOL ? run.chunk : POOL) - pool.live) / LANES * LANES;
     if (room < POOL / 8 && pool.live) return 0;
     if (pool.next_row >= pool.end_row && pool.end_row < run.size) {
-        pool.next_row = __atomic_fetch_add(run.next_row, run.lease, __ATOMIC_RELAXED);
-        pool.end_row = pool.next_row + run.lease < run.size ? pool.next_row + run.lease : run.size;
+        pool.next_row = __atomic_fetch_add(run.next_row, run.chunk, __ATOMIC_RELAXED);
+        pool.end_row = pool.next_row + run.chunk < run.size ? pool.next_row + run.chunk : run.size;
     }
     if (room > pool.end_row - pool.next_row) room = pool.end_row > pool.next_row ? pool.end_row - pool.next_row : 0;
     Queue& queue = pool.queues[0];
@@ -181,7 +181,7 @@ template <class A> GS_FN void run_histories(const A& arguments, const Call& call
     for (int64 rounds = 0; rounds < run.rounds && !has_failed(call) && !pool.tallies.out_of_memory;) {
         if (int64(run.counters->records) + POOL * Plan::RECORDS > run.record_room) break;
         int number = 0;
-        if (!deal(run, pool))
+        if (!assign_rows(run, pool))
             for (int i = 1; i < Plan::SEGMENTS; ++i) number = pool.waiting[i] > pool.waiting[number] ? i : number;
         if (!pool.waiting[number]) {
             run.counters->unfinished = 0;

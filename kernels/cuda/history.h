@@ -13,7 +13,7 @@ struct Lane {
     uint32 next;  // the number of the segment that it waits at, plus one; 0 without a particle
     uint32 row;
     uint32 finished, entries;  // in its list: the totals of finished histories, and those with the present one's
-    uint32 next_row, end_row;  // what is left of the warp's lease
+    uint32 next_row, end_row;  // what is left of the warp's chunk
     uint32 narrow[Plan::NARROW + 1];
     uint64 wide[Plan::WIDE + 1];
 
@@ -28,20 +28,8 @@ struct Lane {
 };
 
 // One lane, as a segment sees it.
-struct Particles : Context {
+struct Particles : Context, OneParticle<Lane> {
     const Run& run;
-    Lane& own;
-
-    template <class T> GS_FN T state(int column) const {
-        if constexpr (sizeof(T) == 4) return from_raw(own.narrow[column], (T*)nullptr);
-        else return from_raw(own.wide[column], (T*)nullptr);
-    }
-
-    template <int TARGET, class... T> GS_FN void jump(Mask, const T&... values) const {
-        [[maybe_unused]] int narrow = 0, wide = 0;
-        ((sizeof(T) == 4 ? void(own.narrow[narrow++] = raw(values)) : void(own.wide[wide++] = raw(values))), ...);
-        own.next = TARGET + 1;
-    }
 
     GS_FN void finish(Mask) const { own.finished = own.entries; }
 
@@ -71,16 +59,13 @@ struct Particles : Context {
 
     template <int PLACE, class... T> GS_FN void record(Mask, const T&... values) const {
         uint64* word = run.records + atomicAdd(&run.counters->records, 1ull) * Plan::RECORD_WORDS;
-        *word++ = first, *word++ = int64(PLACE);
-        ((*word++ = raw(values)), ...);
+        write_words(word, first, int64(PLACE), values...);
     }
 
     // Status::values gets the row, and then the bits of each value.
     template <class... T> GS_FN void fault(Mask, int check, const T&... values) const {
         if (atomicCAS(&call.status->check, 0ull, check + 1ull) != 0) return;
-        uint64* word = reinterpret_cast<uint64*>(call.status->values);
-        *word++ = first;
-        ((*word++ = raw(values)), ...);
+        write_words(reinterpret_cast<uint64*>(call.status->values), first, values...);
     }
 };
 
@@ -94,7 +79,7 @@ template <int N = 0, class A> GS_FN void run_segments(const A& arguments, const 
     if (N > 0 && waiting) use.busy += __popc(waiting), use.steps += WARP;
     if (here) {
         const int64 row = run.first + own.row;
-        const Particles at = {{call, call.position + row, row, 0}, run, own};
+        const Particles at = {{call, call.position + row, row, 0}, {own}, run};
         Block blocks[Segment<N>::BLOCKS];
         own.next = 0;
         Segment<N>::draw(arguments, at, blocks);
@@ -103,13 +88,13 @@ template <int N = 0, class A> GS_FN void run_segments(const A& arguments, const 
     if constexpr (N + 1 < Plan::SEGMENTS) run_segments<N + 1>(arguments, call, run, own, use);
 }
 
-GS_FN void deal(const Run& run, Lane& own) {
+GS_FN void assign_rows(const Run& run, Lane& own) {
     const uint32 idle = ballot(own.next == 0);
     if (!idle) return;
     if (own.next_row >= own.end_row && own.end_row < run.size) {
-        uint64 start = lane() ? 0 : atomicAdd(run.next_row, uint64(run.lease));
+        uint64 start = lane() ? 0 : atomicAdd(run.next_row, uint64(run.chunk));
         start = __shfl_sync(ALL_LANES, start, 0);
-        own.next_row = lesser<uint64>(start, run.size), own.end_row = lesser<uint64>(start + run.lease, run.size);
+        own.next_row = lesser<uint64>(start, run.size), own.end_row = lesser<uint64>(start + run.chunk, run.size);
     }
     if (const uint32 row = own.next_row + rank(idle); own.next == 0 && row < own.end_row) own.row = row, own.next = 1;
     own.next_row = lesser<uint32>(own.next_row + __popc(idle), own.end_row);
@@ -127,7 +112,7 @@ template <class A> GS_FN void run_histories(const A& arguments, const Call& call
     own.each_word(run, [](const uint64& saved, auto& value) { value = saved; });
     _Pragma("unroll 1")
     for (int round = 0; round < run.rounds; ++round) {
-        deal(run, own);
+        assign_rows(run, own);
         if (!ballot(own.next) || ballot(is_full(run, own) || (round % 64 == 63 && has_failed(call)))) break;
         run_segments(arguments, call, run, own, use);
     }

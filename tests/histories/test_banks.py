@@ -70,7 +70,7 @@ def test_streams_that_go_on_give_new_ids():
 
 def test_an_empty_bank_can_start_no_particles():
     bank = pickle.loads(pickle.dumps(gs.Bank("x")))
-    assert len(gs.Generator(backend="numpy").simulate(lambda random: bank["x"][random.index], bank.ids) or []) == 0
+    assert len(gs.Generator(backend="numpy").simulate(lambda random: bank["x"][random.index], bank.ids)) == 0
 
 
 @pytest.mark.parametrize(

@@ -14,7 +14,7 @@ import gpusample as gs
 from bench import sass
 from examples import slab
 from gpusample.backends import cuda_histories
-from gpusample.backends.simulation import Stretches
+from gpusample.backends.simulation import TimeSlices
 from gpusample.backends.source import history_source
 from gpusample.histories.compiled import CompiledHistory, Particles
 from gpusample.program.ir.code import F32, F64
@@ -242,7 +242,7 @@ def test_ctrl_c_is_answered_within_a_second(backend, monkeypatch):
         if backend != "cuda":
             return os.kill(os.getpid(), signal.SIGINT)
         # The virtual GPU runs kernels within a callback, which would swallow a signal. Raise it between two launches.
-        monkeypatch.setattr(Stretches, "adjust", lambda _: signal.raise_signal(signal.SIGINT))
+        monkeypatch.setattr(TimeSlices, "adjust", lambda _: signal.raise_signal(signal.SIGINT))
 
     rng, tally = gs.Generator(1, backend=backend, threads=2), gs.Tally()
     rng.simulate(endless, 1, tally, 1)

@@ -13,6 +13,7 @@ from gpusample.common.computed import Computed
 from gpusample.distributions.core.hooks import Hooks
 from gpusample.distributions.core.parameters import is_array, parameter_shape
 from gpusample.program.ir.code import Program, Table
+from gpusample.program.ir.template import Blanks, Template
 from gpusample.program.program_cache import keep, look_up
 
 _PLAIN = (np.generic, int, float, str, tuple, type(None))
@@ -69,13 +70,15 @@ def shared_program(
         array.flags.c_contiguous for array in arrays
     ):  # it serves twice, or is copied
         return trace()
-    template = look_up(key)
+    template: Template | None = look_up(key)
     if template is None:
-        program = trace()
-        slots = [buffer if isinstance(buffer, Table) else places.get(id(buffer)) for buffer in program.buffers]
+        program, blanks = trace(), Blanks()
+        blanks.tables = {
+            places.get(id(own)): slot for slot, own in enumerate(program.buffers) if not isinstance(own, Table)
+        }
         # None: an array was converted on its way in. A Python function could hold an owner alive.
-        if None in slots or (program.code.calls_python and owners):
+        if None in blanks.tables or (program.code.calls_python and owners):
             return program
-        template = keep(key, (program.code, program.constants, slots), owners)
-    code, constants, slots = template
-    return Program(code, list(constants), [slot if isinstance(slot, Table) else arrays[slot] for slot in slots])
+        without_arrays = Template(program, blanks).with_arguments(dict.fromkeys(blanks.tables))
+        template = keep(key, Template(without_arrays, blanks), owners)
+    return template.with_arguments(dict(enumerate(arrays)))

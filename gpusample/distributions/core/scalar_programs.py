@@ -1,7 +1,7 @@
 """Programs for named distributions that differ only in their scalar parameters, from one tracing."""
 
 import dataclasses
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ from gpusample.common.catalogue import is_listed
 from gpusample.distributions.core.distribution import Distribution
 from gpusample.distributions.core.parameters import rules
 from gpusample.program.ir.code import Program
-from gpusample.program.ir.recording import Recording, UnrecordableError
+from gpusample.program.ir.recording import Recording, Replay, UnrecordableError
 from gpusample.program.primitives.sampler import trace
 from gpusample.program.program_cache import keep, look_up
 
@@ -23,7 +23,7 @@ class ScalarPrograms:
     def __init__(self, law: Distribution, names: Sequence[str], real: str) -> None:
         self._law, self._names, self._real = law.evolve(), names, real
         self.types = [np.int64 if rules(law)[name].whole else np.float64 for name in names]
-        self._recordings: list[tuple[Program, Callable[[Sequence[Any]], list[Any] | None]]] = []
+        self._recordings: list[tuple[Program, Replay]] = []
         self._is_recordable = True
 
     def program(self, values: Sequence[Any]) -> Program | None:
@@ -49,7 +49,7 @@ class ScalarPrograms:
         program = trace(law.sample_from, self._real)
         if program.code.calls_python:
             raise UnrecordableError
-        self._recordings.append((program, replay := recording.replayer(program.constants)))
+        self._recordings.append((program, replay := recording.replayer(list(map(recording.place, program.constants)))))
         return Program(program.code, replay(values) or [], program.buffers)
 
 

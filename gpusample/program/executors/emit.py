@@ -5,58 +5,15 @@ from functools import partial
 
 from gpusample.program.executors.schedule import called_apart, first_blocks, step_order, words_used
 from gpusample.program.ir.code import BOOL, F32, F64, I64, NARROW_TYPES, U32, U64, VOID, Code, Instruction
+from gpusample.program.ir.ops import CLOSES, OPERATIONS
 
 OnFailure = Callable[[int, str, list[str], int], str]  # from a check's number, failed lanes, values and slot
 
 SCALARS = {BOOL: "uint8", U32: "uint32", I64: "int64", U64: "uint64", F32: "float", F64: "double"}
 SCALARS |= {name: name for name in NARROW_TYPES.values()}
 
-# Any other operation is a call of the function with its name. {0}, {1} are operands, and {d} the detail.
-_SPELLINGS = {
-    "add": "{0} + {1}",
-    "subtract": "{0} - {1}",
-    "multiply": "{0} * {1}",
-    "divide": "{0} / {1}",
-    "floor_divide": "{0} / {1}",
-    "remainder": "{0} % {1}",
-    "negative": "-{0}",
-    "absolute": "abs({0})",
-    "greater_of": "greater({0}, {1})",
-    "less": "{0} < {1}",
-    "less_equal": "{0} <= {1}",
-    "greater": "{0} > {1}",
-    "greater_equal": "{0} >= {1}",
-    "equal": "{0} == {1}",
-    "not_equal": "{0} != {1}",
-    "bitwise_and": "{0} & {1}",
-    "bitwise_or": "{0} | {1}",
-    "bitwise_xor": "{0} ^ {1}",
-    "invert": "~{0}",
-    "left_shift": "{0} << {d}",
-    "right_shift": "{0} >> {d}",
-    "convert": "to_{type}({0})",
-    "index": "at.index",
-    "attempt": "at.attempt",
-    "is_attempt": "at.is_attempt({d})",
-    "element": "at.element({d})",
-    "philox": "philox(at.call.key, {0}, {1}, {2})",
-    "sobol": "sobol(arguments.buffer{d}, {0}, {1}, {2})",
-    "scrambled": "scrambled(at.call.key, {0}, {1})",
-    "chunk": "{0}.chunk({d})",
-    "column": "{0}.column[{d}]",
-    "state": "at.state<{type}>({d[1]})",
-    "read": "{0}",
-    "variable": "{0}",
-}
-_EFFECTS = frozenset({"jump", "finish", "result", "score", "record"})  # of a history
 _PARAMETERS = "[[maybe_unused]] const Arguments& arguments, [[maybe_unused]] const Context& at"
 _LONG = 600  # a GPU kernel holds one copy, not several, of a program with more steps than this
-_HEADERS = {
-    "tables.h": {"look_up", "rows"},
-    "sobol.h": {"scrambled"},
-    "special.h": {"erf", "erfc", "ndtri", "lgamma"},
-    "trigonometric.h": {"circle", "sin", "cos", "tan", "arcsin", "arccos", "arctan", "arctan2"},
-}
 
 
 def _lane_value(type: str, scalar: str) -> str:
@@ -88,8 +45,8 @@ def _expression(step: Instruction, names: list[str], active: str | None, code: C
             return f"look_up_widened<{SCALARS[type]}>(arguments.buffer{detail[0]}, {row})"
         function = "look_up_flag" if type == BOOL else f"look_up<{detail[1]}>"
         return f"{function}(arguments.buffer{detail[0]} + {detail[2]}, {row})"
-    if op in _SPELLINGS:
-        return _SPELLINGS[op].format(*names, d=detail, type=type)
+    if (spelling := OPERATIONS[op].spelling) is not None:
+        return spelling.format(*names, d=detail, type=type)
     return f"{op}({', '.join(names)})"
 
 
@@ -147,7 +104,7 @@ def statements(code: Code, blocks: list[int], on_failure: OnFailure, short: Set[
             failed = limited(f"!{names[0]}")
             text = f"if (seldom({failed})) {{ {on_failure(checks, failed, names[1:], step.detail[1])} }}"
             checks += 1
-        elif step.op in _EFFECTS:
+        elif step.op not in CLOSES:  # what a history does to its particle, results, tallies and banks
             which = "" if step.detail is None else f"<{step.detail}>"
             text = f"at.{step.op}{which}({', '.join([active or 'true', *names])});"
         else:
@@ -176,8 +133,8 @@ def _report(code: Code, number: int, failed: str, values: list[str], slot: int) 
 
 def includes(*codes: Code) -> str:
     """The headers that the code needs."""
-    used = {step.op for code in codes for step in code.instructions}
-    needed = ["context.h", "uniform.h", "exponential.h", *(name for name, ops in _HEADERS.items() if ops & used)]
+    used = {OPERATIONS[step.op].header for code in codes for step in code.instructions}
+    needed = ["context.h", "uniform.h", "exponential.h", *sorted(filter(None, used))]
     return "".join(f'#include "{name}"\n' for name in needed)
 
 

@@ -76,12 +76,16 @@ def as_cells(terms: Floats) -> Cells:
     return cells
 
 
-def add_counts(cells: Cells, counts: NDArray[Any]) -> None:
-    """Add so many terms of 1 to each cell."""
+_ONE = as_cells(np.ones(1))[0]
+
+
+def counted_cells(counts: NDArray[Any]) -> Cells:
+    """Cells that each hold so many terms of 1."""
+    cells = new_cells(len(counts))
     for places in _in_chunks(np.flatnonzero(counts)):
-        terms = np.repeat(as_cells(np.ones(1)), len(places), axis=0)
-        terms[:, :-1] *= counts[places, None].astype(np.int64)
-        add_cells(cells, places, terms)
+        cells[places, :-1] = counts[places, None].astype(np.int64) * _ONE[:-1]
+        cells[places, -1] = _ONE[-1]
+    return cells
 
 
 def _in_chunks(places: NDArray[Any]) -> Iterator[NDArray[Any]]:

@@ -12,9 +12,10 @@ from gpusample.common.errors import SamplingError
 from gpusample.program.executors import host_random, host_sobol
 from gpusample.program.executors.host_random import Key
 from gpusample.program.ir import maths
-from gpusample.program.ir.code import CLOSES, DTYPES, OPENS, Instruction, Program, Table
+from gpusample.program.ir.code import DTYPES, Instruction, Program, Table
 from gpusample.program.ir.layout import MAX_ATTEMPTS
 from gpusample.program.ir.operators import host_function
+from gpusample.program.ir.ops import CLOSES, OPENS
 
 Indices = NDArray[np.int64]
 
@@ -31,7 +32,7 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "uniform": host_random.uniform,
     "circle": host_random.circle,
     "reverse_bits": host_sobol.reverse_bits,
-    **dict.fromkeys(["whole_index", "same"], lambda value: value),
+    **dict.fromkeys(["whole_index", "same", "reduce_angle"], lambda value: value),
 }
 
 

@@ -1,41 +1,42 @@
 """Where and when compiled code takes its steps. No choice made here changes a result."""
 
-from gpusample.program.flow.graph import cost
-from gpusample.program.ir.code import CLOSES, OPENS, U64, VOID, Code, Instruction
-from gpusample.program.ir.operators import ELEMENTARY, SPECIAL
+from gpusample.program.ir.code import U64, VOID, Code, Instruction
+from gpusample.program.ir.ops import CLOSES, OPENS, OPERATIONS
 
-_COSTLY = ELEMENTARY | {*SPECIAL, "log_positive", "circle"}
 _MOST_INLINED = 16
 _SHORT_BRANCH = 30
 
 
 def called_apart(code: Code) -> dict[int, Instruction]:
     """The costly steps that call one copy of their function: a little slower to run, and much quicker to build."""
-    crowded = sum(step.op in _COSTLY for step in code.instructions) > _MOST_INLINED
+    crowded = sum(OPERATIONS[step.op].is_long for step in code.instructions) > _MOST_INLINED
     many_dimensions = sum(step.op == "sobol" for step in code.instructions) > _MOST_INLINED
     apart, rare = {}, [False]  # for each open branch or loop
     for number, (step, depth) in enumerate(zip(code.instructions, code.depths, strict=True)):
         rare = [*rare, rare[-1] or bool(step.detail)][: depth + 1]
         if step.op in ("sobol", "scrambled") and many_dimensions:
             apart[number] = step
-        if (rare[-1] and step.op == "philox") or (step.op in _COSTLY and (rare[-1] or crowded)):
+        if (rare[-1] and step.op == "philox") or (OPERATIONS[step.op].is_long and (rare[-1] or crowded)):
             apart[number] = step
     return apart
 
 
 def first_blocks(code: Code) -> tuple[list[int], list[int]]:
     """The Philox blocks that every attempt needs and that depend on no other, and the steps that they need."""
-    needs: dict[int, set[int]] = {}
+    early: set[int] = set()
     blocks = []
     for number, (step, depth) in enumerate(zip(code.instructions, code.depths, strict=True)):
-        if depth or step.type == VOID or step.op == "variable" or not needs.keys() >= set(step.operands):
+        if depth or step.type == VOID or step.op == "variable" or not early.issuperset(step.operands):
             continue
         if step.op == "philox":
             blocks.append(number)
         else:
-            needs[number] = {number}.union(*(needs[operand] for operand in step.operands))
-    operands = (operand for block in blocks for operand in code.instructions[block].operands)
-    return blocks, sorted(set(blocks).union(*(needs[operand] for operand in operands)))
+            early.add(number)
+    needed = set(blocks)
+    for number in reversed(range(max(blocks, default=-1) + 1)):
+        if number in needed:
+            needed.update(code.instructions[number].operands)
+    return blocks, sorted(needed)
 
 
 def words_used(code: Code, block: int) -> int:
@@ -72,7 +73,7 @@ def short_branches(code: Code) -> set[int]:
     opened: list[tuple[int, int]] = []
     spent = 0
     for number, step in enumerate(code.instructions):
-        spent += cost(step) + 10 * (step.op == "result")
+        spent += OPERATIONS[step.op].cost + 10 * (step.op == "result")
         if step.op in OPENS:
             opened.append((number, spent))
         elif step.op in CLOSES:

@@ -1,31 +1,14 @@
-"""A control-flow graph in static single-assignment form: basic blocks of steps on one tape.
+"""A control-flow graph in static single-assignment form: basic blocks of steps on one tape."""
 
-Besides those of `Instruction`, its steps may be:
-
-- parameter: a value that each jump to the block supplies.
-- result: the column `detail` of what the function returns.
-- score: adds a weight to a cell of tally number `detail`.
-- record: appends its operands to a bank. `detail` numbers the places that do so.
-"""
-
-from collections.abc import Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeVar
 
-from gpusample.program.ir.code import VOID, Instruction
-from gpusample.program.ir.operators import ELEMENTARY, SPECIAL
+from gpusample.program.ir.code import Instruction
+from gpusample.program.ir.ops import CLOSES, OPENS, OPERATIONS, Effect
 from gpusample.program.ir.tape import Expr, Tape
 
-_COSTS = {
-    **dict.fromkeys([*ELEMENTARY, *SPECIAL, "circle", "fmod", "floor_divide", "remainder"], 30),
-    **dict.fromkeys(["literal", "constant", "parameter", "state", "column", "read", "variable", "end"], 0),
-    **{"philox": 50, "repeat": 80, "log_positive": 20, "divide": 4, "sqrt": 4, "look_up": 6, "rows": 6, "record": 30},
-}
-
-
-def cost(step: Instruction) -> int:
-    """Roughly the time that it takes, in additions."""
-    return _COSTS.get(step.op, 1)
+Node = TypeVar("Node", bound=Hashable)
 
 
 @dataclass(eq=False)
@@ -46,12 +29,36 @@ class Block:
         return [target for target in self.targets if target.number > self.number]
 
 
-class Graph(Tape):
-    """A tape whose steps go to the current block. Blocks are numbered so that only loops jump to an earlier one."""
+def dominators(nodes: Sequence[Node], successors: Mapping[Node, Iterable[Node]]) -> dict[Node, Node]:
+    """For each node but the first, the last that every path to it passes. `nodes` are in topological order."""
+    rank = {node: number for number, node in enumerate(nodes)}
+    sources: dict[Node, list[Node]] = {node: [] for node in nodes}
+    for node in reversed(nodes):  # with the latest first, the search below climbs each chain only once
+        for successor in successors[node]:
+            sources[successor].append(node)
+    parent: dict[Node, Node] = {}
+    for node in nodes[1:]:
+        common = sources[node][0]
+        for other in sources[node][1:]:
+            while common != other:
+                if rank[common] > rank[other]:
+                    common = parent[common]
+                else:
+                    other = parent[other]
+        parent[node] = common
+    return parent
 
-    def __init__(self) -> None:
-        super().__init__()
+
+class Graph(Tape):
+    """A tape whose steps go to the current block. Blocks are numbered so that only loops jump to an earlier one.
+
+    A constant or a buffer may stand for one that is given later. Each buffer has a `type`.
+    """
+
+    def __init__(self, most_steps: int) -> None:
+        super().__init__(most_steps=most_steps)
         self.blocks: list[Block] = []
+        self._slots: dict[Hashable, int] = {}
         self.enter(self.new_block())
 
     def new_block(self) -> Block:
@@ -68,6 +75,20 @@ class Graph(Tape):
             self.block.steps.append(count)
         return value
 
+    def argument(self, source: Hashable, type: str) -> Expr:
+        """The constant that `source` stands for."""
+        slot = self._slots.setdefault((source, type), len(self.constants))
+        if slot == len(self.constants):
+            self.constants.append(source)
+            self.constant_types.append(type)
+        return self.add("constant", type, (), slot)
+
+    def slot(self, buffer: Any) -> int:
+        slot = self._slots.setdefault(buffer, len(self.buffers))
+        if slot == len(self.buffers):
+            self.buffers.append(buffer)
+        return slot
+
     def parameter(self, block: Block, type: str) -> Expr:
         block.parameters.append(len(self.instructions))
         self.instructions.append(Instruction("parameter", type))
@@ -81,20 +102,52 @@ class Graph(Tape):
         self.block.condition, self.block.targets = condition.step, [self.new_block(), self.new_block()]
         return self.block.targets
 
+    def checkpoint(self) -> Callable[[], None]:
+        """A function that takes back all that is written from now on."""
+        block = self.block
+        lists: list[list[Any]] = [self.instructions, self.constants, self.constant_types, self.buffers, self.blocks]
+        dicts: list[dict[Any, int]] = [self._slots, block.seen]
+        lengths = [(items, len(items)) for items in (*lists, block.steps)]
+        sizes = [(entries, len(entries)) for entries in dicts]
+
+        def restore() -> None:
+            for items, length in lengths:
+                del items[length:]
+            for entries, size in sizes:
+                while len(entries) > size:
+                    entries.popitem()
+            block.condition, block.targets, block.arguments = None, [], []
+            self.enter(block)
+
+        return restore
+
     def cost(self, block: Block) -> int:
-        return sum(cost(self.instructions[step]) for step in block.steps)
+        """Roughly its time in additions, without its rare branches."""
+        total, rare = 0, [False]  # for each open branch or loop
+        for step in map(self.instructions.__getitem__, block.steps):
+            total += 0 if rare[-1] else OPERATIONS[step.op].cost
+            if step.op in OPENS:
+                rare.append(rare[-1] or bool(step.detail))
+            elif step.op in CLOSES:
+                rare.pop()
+        return total
 
     def is_pure(self, block: Block) -> bool:
         """Whether the block is harmless to run where it is not wanted."""
-        steps = (self.instructions[step] for step in block.steps)
-        return not block.targets and all(step.type != VOID and step.op not in ("look_up", "rows") for step in steps)
+        effects = (OPERATIONS[self.instructions[step].op].effect for step in block.steps)
+        return not block.targets and all(effect is Effect.PURE for effect in effects)
 
-    def reachable_from(self, start: Block) -> set[Block]:
-        """The blocks that can run after this one."""
+    def reachable_from(self, starts: Iterable[Block]) -> set[Block]:
+        """The blocks that can run after one of these."""
         found: set[Block] = set()
-        waiting = list(start.targets)
+        waiting = [target for start in starts for target in start.targets]
         while waiting:
             if (block := waiting.pop()) not in found:
                 found.add(block)
                 waiting += block.targets
         return found
+
+    def reachable(self) -> list[Block]:
+        """The blocks that can run, in order."""
+        found = self.reachable_from(self.blocks[:1])
+        return [block for block in self.blocks if block in found or not block.number]

@@ -1,5 +1,6 @@
 """The compiled form of a history: its segments, and how it uses its tallies and banks."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import cached_property
@@ -7,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from gpusample.program.flow.graph import Graph
+from gpusample.program.flow.graph import Block, Graph
 from gpusample.program.flow.segments import Segment, cut_into_segments, is_wide
-from gpusample.program.ir.code import BOOL, DTYPES, NARROW_TYPES, TYPES, U32, Instruction, Table
+from gpusample.program.ir.code import BOOL, DTYPES, U32, Instruction
 
 
 class Mode(IntEnum):
@@ -28,9 +29,28 @@ class HistoryCode:
     modes: tuple[Mode, ...]  # of each tally
     results: tuple[str, ...]  # the type of each column
 
+    @cached_property
+    def _hash(self) -> int:
+        return hash((self.segments, self.modes, self.results))
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """For sending it to a worker, whose hashes differ."""
+        return HistoryCode, (self.segments, self.modes, self.results)
+
+    @cached_property
+    def _steps(self) -> dict[str, list[tuple[Segment, Instruction]]]:
+        found: dict[str, list[tuple[Segment, Instruction]]] = {}
+        for segment in self.segments:
+            for step in segment.code.instructions:
+                found.setdefault(step.op, []).append((segment, step))
+        return found
+
     def steps(self, op: str) -> list[tuple[Segment, Instruction]]:
         """Each step of that kind, in order."""
-        return [(segment, step) for segment in self.segments for step in segment.code.instructions if step.op == op]
+        return self._steps.get(op, [])
 
     @cached_property
     def record_words(self) -> int:
@@ -55,22 +75,21 @@ def from_words(words: Any, type: str) -> Any:
     return np.asarray(words).astype(f"u{stored.itemsize}").view(stored).astype(DTYPES[type])
 
 
-def _mode(graph: Graph, tally: int) -> Mode:
-    steps = graph.instructions
-    places = [(block, steps[n]) for block in graph.blocks for n in block.steps if steps[n].op == "score"]
-    places = [(block, step) for block, step in places if step.detail == tally]
+def _mode(graph: Graph, places: list[tuple[Block, Instruction]]) -> Mode:
+    """That of a tally with these scores."""
     blocks = {block for block, _ in places}
-    if len(blocks) < len(places) or any(blocks & graph.reachable_from(block) for block in blocks):
+    if len(blocks) < len(places) or blocks & graph.reachable_from(blocks):
         return Mode.SUMMED
-    weights = [steps[step.operands[1]] for _, step in places]
+    weights = [graph.instructions[step.operands[1]] for _, step in places]
     return Mode.COUNTED if all(weight.op == "literal" and weight.detail == 1 for weight in weights) else Mode.ONCE
 
 
-def history_code(graph: Graph, tallies: int, results: list[str]) -> HistoryCode:
-    types = TYPES | NARROW_TYPES
-    buffers = tuple(buffer.type if isinstance(buffer, Table) else types[buffer.dtype] for buffer in graph.buffers)
-    segments = [
-        segment._replace(code=replace(segment.code, constants=tuple(graph.constant_types), buffers=buffers))
-        for segment in cut_into_segments(graph)
-    ]
-    return HistoryCode(tuple(segments), tuple(_mode(graph, tally) for tally in range(tallies)), tuple(results))
+def history_code(graph: Graph, tallies: int, results: Sequence[str]) -> HistoryCode:
+    types = {"constants": tuple(graph.constant_types), "buffers": tuple(buffer.type for buffer in graph.buffers)}
+    segments = [segment._replace(code=replace(segment.code, **types)) for segment in cut_into_segments(graph)]  # type: ignore[arg-type]
+    scores: list[list[tuple[Block, Instruction]]] = [[] for _ in range(tallies)]
+    for block in graph.blocks:
+        for step in map(graph.instructions.__getitem__, block.steps):
+            if step.op == "score":
+                scores[step.detail].append((block, step))
+    return HistoryCode(tuple(segments), tuple(_mode(graph, places) for places in scores), tuple(results))

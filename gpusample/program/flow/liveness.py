@@ -2,18 +2,22 @@
 
 from gpusample.program.flow.graph import Block, Graph
 from gpusample.program.ir.code import VOID
+from gpusample.program.ir.ops import OPERATIONS
 
-_ALWAYS_AT_HAND = frozenset({"literal", "constant", "index", "element", "input"})
-CHEAP = frozenset({"add", "convert", "bitwise_or"})
+_DEEPEST_AT_HAND = 6  # a longer chain of cheap steps is not cheap
 
 
 class Liveness:
     def __init__(self, graph: Graph) -> None:
         self.graph = graph
         self.at_hand: set[int] = set()  # values that are made again where they are needed, and never carried
+        depths: dict[int, int] = {}
         for number, step in enumerate(graph.instructions):
-            if step.op in _ALWAYS_AT_HAND or (step.op in CHEAP and self.at_hand.issuperset(step.operands)):
-                self.at_hand.add(number)
+            row = OPERATIONS[step.op]
+            if row.at_hand or (row.is_cheap and self.at_hand.issuperset(step.operands)):
+                depths[number] = 1 + max((depths[operand] for operand in step.operands), default=0)
+                if depths[number] <= _DEEPEST_AT_HAND:
+                    self.at_hand.add(number)
         self.needed = self._find_needed()
         self._carried = self._find_carried()
 

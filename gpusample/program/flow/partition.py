@@ -4,59 +4,54 @@ A segment runs from such a head to the next ones. Every loop starts one. So does
 particles may skip: passing through a queue costs about as much as one random draw.
 """
 
-from collections.abc import Hashable, Iterable, Mapping, Sequence
-from typing import TypeVar
+from collections.abc import Iterator
 
-from gpusample.program.flow.graph import Block, Graph
-
-Node = TypeVar("Node", bound=Hashable)
+from gpusample.program.flow.graph import Block, Graph, dominators
 
 _COSTLY = 80
-
-
-def dominators(nodes: Sequence[Node], successors: Mapping[Node, Iterable[Node]]) -> dict[Node, Node]:
-    """For each node but the first, the last that every path to it passes. `nodes` are in topological order."""
-    rank = {node: number for number, node in enumerate(nodes)}
-    parent: dict[Node, Node] = {}
-    for node in nodes:
-        for successor in successors[node]:
-            a, b = parent.get(successor, node), node
-            while a != b:
-                a, b = (parent[a], b) if rank[a] > rank[b] else (a, parent[b])
-            parent[successor] = a
-    return parent
+_DEEPEST = 48  # branches in a row within one segment. Its code is nested as deeply, which compilers limit.
 
 
 class Partition:
     def __init__(self, graph: Graph) -> None:
-        reachable = graph.reachable_from(graph.blocks[0])
-        self.blocks = blocks = [block for block in graph.blocks if block in reachable or not block.number]
-        self.loops = {target for block in blocks for target in block.targets if target.number <= block.number}
-        self.heads = {blocks[0], *self.loops}
-        self.likely = set(self.heads)  # blocks that most particles of their segment are expected to run
+        self.blocks = blocks = graph.reachable()
+        loops = {target for block in blocks for target in block.targets if target.number <= block.number}
+        self._heads = {blocks[0], *loops}
+        self.likely = set(self._heads)  # blocks that most particles of their segment are expected to run
         self._costs = {block: graph.cost(block) for block in blocks}
         self._parent = dominators(blocks, {block: block.forward() for block in blocks})
         self._own_cost = dict(self._costs)  # with the blocks that only it leads to, up to the next loop
         self._loop: dict[Block, int] = {}  # the number of the innermost loop that it can go on with, or -1
         returns_to: dict[Block, set[int]] = {}
         for block in reversed(blocks):
-            if block not in self.heads:
+            if block not in self._heads:
                 self._own_cost[self._parent[block]] += self._own_cost[block]
-            returns_to[block] = {target.number for target in block.targets if target.number <= block.number}
-            returns_to[block].update(*(returns_to[target] for target in block.forward()))
-            self._loop[block] = max((top for top in returns_to[block] if top <= block.number), default=-1)
+            tops = {target.number for target in block.targets}.union(*map(returns_to.__getitem__, block.forward()))
+            returns_to[block] = {top for top in tops if top <= block.number}
+            self._loop[block] = max(returns_to[block], default=-1)
         self._choose_heads()
+        self.heads = {block: n for n, block in enumerate(filter(self._heads.__contains__, blocks))}  # with numbers
+
+    def _members(self, head: Block) -> Iterator[Block]:
+        found, waiting = {head}, [head]
+        while waiting:
+            yield (block := waiting.pop())
+            new = [target for target in block.targets if target not in self._heads and target not in found]
+            found.update(new)
+            waiting += new
 
     def segment(self, head: Block) -> list[Block]:
         """The blocks that can run from this one up to the next heads, in order."""
-        members = {head}
-        for block in self.blocks[self.blocks.index(head) :]:
-            if block in members:
-                members.update(target for target in block.targets if target not in self.heads)
-        return sorted(members, key=lambda block: block.number)
+        return sorted(self._members(head), key=lambda block: block.number)
 
     def _is_costly(self, block: Block, limit: int = _COSTLY) -> bool:
-        return sum(self._costs[member] for member in self.segment(block)) > limit
+        """Whether the segment from here costs more than the limit. It looks no further than it must."""
+        total = 0
+        for count, member in enumerate(self._members(block)):
+            total += self._costs[member]
+            if max(total, count) > limit:
+                return True
+        return False
 
     def _is_main_side(self, block: Block, other: Block) -> bool:
         """Whether most particles probably take this side of a branch, or else stop at once."""
@@ -64,14 +59,15 @@ class Partition:
             return self._loop[block] > self._loop[other]
         if self._own_cost[other] > _COSTLY:
             return (self._own_cost[block], other.number) > (self._own_cost[other], block.number)
-        return all(target in self.segment(other) for member in self.segment(other) for target in member.targets) and (
-            not self._is_costly(other)
-        )
+        if self._is_costly(other):
+            return False
+        return not any(target in self._heads for member in self._members(other) for target in member.targets)
 
     def _choose_heads(self) -> None:
-        segments: dict[Block, set[Block]] = {block: set() for block in self.blocks}  # the heads that lead to each
+        sources: dict[Block, set[Block]] = {block: set() for block in self.blocks}  # up to two heads that lead to each
+        depths = dict.fromkeys(self.blocks, 0)
         for block in self.blocks:
-            if block not in self.heads:
+            if block not in self._heads:
                 parent = self._parent[block]
                 leaves_loop = self._loop[block] < self._loop[parent]
                 others = [side for side in parent.targets if side is not block] if block in parent.targets else []
@@ -79,10 +75,14 @@ class Partition:
                 if (
                     (aside and self._own_cost[block] > _COSTLY)
                     or (leaves_loop and self._is_costly(block, _COSTLY // 2))  # few lanes leave at each turn
-                    or (len(segments[block]) > 1 and self._is_costly(block))
+                    or (len(sources[block]) > 1 and self._is_costly(block))
+                    or (depths[block] >= _DEEPEST and block.targets)
                 ):
-                    self.heads.add(block)
-                if block in self.heads or (parent in self.likely and not aside and not leaves_loop):
+                    self._heads.add(block)
+                if block in self._heads or (parent in self.likely and not aside and not leaves_loop):
                     self.likely.add(block)
+            is_head = block in self._heads
             for target in block.forward():
-                segments[target] |= {block} if block in self.heads else segments[block]
+                if len(sources[target]) < 2:
+                    sources[target] |= {block} if is_head else sources[block]
+                depths[target] = max(depths[target], (0 if is_head else depths[block]) + (len(block.targets) > 1))

@@ -4,8 +4,7 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
-from gpusample.program.flow.graph import Graph
-from gpusample.program.flow.segments import cut_into_segments
+from gpusample.program.flow.segments import Segment
 from gpusample.program.ir.code import BOOL, F64, U32, VOID, Code, Instruction, Table
 from gpusample.program.ir.maths import where
 from gpusample.program.ir.tape import Expr, Tape, Variable, missing
@@ -15,14 +14,15 @@ from gpusample.storage.pickling import Stored
 class Routine(Stored):
     """It holds only plain values, so that it pickles without the function's source. Its buffers are all tables."""
 
-    def __init__(self, graph: Graph, result_types: Sequence[str]) -> None:
-        segments = cut_into_segments(graph)
+    def __init__(
+        self, segments: Sequence[Segment], result_types: Sequence[str], constants: Sequence[Any], tables: list[Table]
+    ) -> None:
         self.segments: tuple[tuple[Any, ...], ...] = tuple(
             tuple(map(tuple, segment.code.instructions)) for segment in segments
         )
         self.states = tuple(segment.state for segment in segments)
-        self.result_types, self.constants = tuple(result_types), tuple(graph.constants)
-        self.tables: list[Table] = graph.buffers
+        self.result_types, self.constants = tuple(result_types), tuple(constants)
+        self.tables = tables
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"tables": [(table.rows[:, : table.columns], table.type) for table in self.tables]}

@@ -1,20 +1,15 @@
-"""Turns a graph into segments: pieces of code without jumps, between which a particle is just its state.
-
-A segment's steps are those of `Instruction` and `Graph`, and:
-
-- state: a value that the particle brought. `detail` is its place among all, and among those of its width.
-- jump: the particle goes on at segment `detail`, with the operands as its state.
-- finish: the function has returned.
-"""
+"""Turns a graph into segments: pieces of code without jumps, between which a particle is just its state."""
 
 from collections import Counter
 from typing import NamedTuple
 
-from gpusample.program.flow.graph import Block, Graph
-from gpusample.program.flow.liveness import CHEAP, Liveness
-from gpusample.program.flow.partition import Partition, dominators
-from gpusample.program.ir.code import BOOL, CLOSES, DTYPES, OPENS, U32, VOID, Code
+from gpusample.program.flow.graph import Block, Graph, dominators
+from gpusample.program.flow.liveness import Liveness
+from gpusample.program.flow.partition import Partition
+from gpusample.program.ir.code import BOOL, DTYPES, U32, VOID, Code
+from gpusample.program.ir.ops import CLOSES, OPENS, OPERATIONS
 from gpusample.program.ir.tape import Expr, Tape, Variable
+from gpusample.program.ir.verify import verify
 
 
 class Segment(NamedTuple):
@@ -42,8 +37,7 @@ class _Builder:
 
     def __init__(self, graph: Graph, liveness: Liveness, partition: Partition, head: Block) -> None:
         self.graph, self.liveness, self.partition = graph, liveness, partition
-        self.numbers = {block: n for n, block in enumerate(sorted(partition.heads, key=lambda block: block.number))}
-        self.tape = Tape()
+        self.tape = Tape(most_steps=2 * graph.most_steps)
         self.values: dict[int, Expr] = {}
         self.variables: dict[tuple[_Node, int], Variable] = {}
         self.reached: dict[_Node, Variable] = {}
@@ -54,27 +48,33 @@ class _Builder:
         exits = sorted((node for node in self.entries if node.leaves), key=lambda node: node.block.number)
         self.successors |= {node: [] for node in exits}
         self.nodes = inner + exits
-        self.parent = dominators(self.nodes, self.successors)
+        self.joins: dict[_Node, list[_Node]] = {node: [] for node in self.nodes}  # by the last node before them all
+        for node, parent in dominators(self.nodes, self.successors).items():
+            if self.entries[node] > 1:
+                self.joins[parent].append(node)
 
     def build(self) -> Segment:
         types: list[str] = []
+        columns = Counter[bool]()  # how many values are wide, and how many are not
         for place, step in enumerate(self.liveness.state(self.nodes[0].block)):
             type = self.graph.instructions[step].type
-            column = sum(is_wide(earlier) == is_wide(type) for earlier in types)
+            column = columns[is_wide(type)]
+            columns[is_wide(type)] += 1
             self.values[step] = self.tape.add("state", _stored(type), (), (place, column)).astype(type)
             types.append(_stored(type))
         self._draw_early()
         self._write(self.nodes[0])
-        return Segment(Code(tuple(self.tape.instructions), (), None, (), ()), tuple(types))
+        verify(code := Code(tuple(self.tape.instructions), (), None, (), ()))
+        return Segment(code, tuple(types))
 
-    def _early(self, number: int) -> Expr | None:
+    def _early(self, number: int, depth: int = 8) -> Expr | None:
         """The step at the top of the segment, if it follows cheaply from the state."""
         step = self.graph.instructions[number]
         if number in self.values or number in self.liveness.at_hand:
             return self._value(number)
-        if step.op not in CHEAP:
+        if not OPERATIONS[step.op].is_cheap or not depth:
             return None
-        operands = [operand for operand in map(self._early, step.operands) if operand is not None]
+        operands = [value for operand in step.operands if (value := self._early(operand, depth - 1)) is not None]
         return self.tape.add(step.op, step.type, operands, step.detail) if len(operands) == len(step.operands) else None
 
     def _draw_early(self) -> None:
@@ -101,7 +101,7 @@ class _Builder:
         block, tape = node.block, self.tape
         if node.leaves:
             state = [self._value(step) for step in self.liveness.state(block)]
-            tape.add("jump", VOID, [value.astype(_stored(value.type)) for value in state], self.numbers[block])
+            tape.add("jump", VOID, [value.astype(_stored(value.type)) for value in state], self.partition.heads[block])
             return {None}
         for number in block.steps:
             if number in self.liveness.needed and number not in self.liveness.at_hand:
@@ -109,7 +109,7 @@ class _Builder:
         if block.finishes:
             tape.add("finish", VOID)
 
-        joins = [other for other in self.nodes if self.parent.get(other) == node and self.entries[other] > 1]
+        joins = self.joins[node]
         for join in joins:
             self.reached[join] = tape.variable(False, BOOL)
             for parameter in self._parameters(join):
@@ -157,5 +157,4 @@ class _Builder:
 def cut_into_segments(graph: Graph) -> tuple[Segment, ...]:
     """The first is where the function starts. They all use the graph's constants and buffers."""
     liveness, partition = Liveness(graph), Partition(graph)
-    heads = sorted(partition.heads, key=lambda block: block.number)
-    return tuple(_Builder(graph, liveness, partition, head).build() for head in heads)
+    return tuple(_Builder(graph, liveness, partition, head).build() for head in partition.heads)

@@ -10,10 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from gpusample.program.ir import maths
+from gpusample.program.functions.table import FUNCTIONS, LOGIC, power
 from gpusample.program.ir.code import BOOL, F64
-from gpusample.program.ir.maths import Value, where
-from gpusample.program.ir.operators import ARITHMETIC, COMPARISONS, SPECIAL, host_function
+from gpusample.program.ir.maths import Value
 from gpusample.program.ir.tape import Expr
 
 # ("variable", i), ("number", x), or an operation's name and the numbers of earlier steps. The last is the result.
@@ -22,42 +21,6 @@ Expression = tuple[Step, ...]
 
 MAX_STEPS = 2000
 _LEAVES = ("variable", "number")
-LOGIC = frozenset({"logical_and", "logical_or", "logical_xor", "logical_not"})
-
-
-def _power(base: Value, exponent: Value) -> Value:
-    """Small whole powers are products, which are much faster."""
-    if not isinstance(exponent, Expr) and np.ndim(exponent) == 0:
-        if exponent == 0.5:
-            return np.sqrt(base)
-        if exponent in (1, 2, 3, 4, 5, 6):
-            return math.prod([base] * (int(exponent) - 1), start=base)
-        if exponent in (-1, -2):
-            return 1 / _power(base, -exponent)
-    return np.power(base, exponent)
-
-
-_COMPOSED: dict[str, Callable[..., Value]] = {
-    "power": _power,
-    "square": lambda x: x * x,
-    "reciprocal": lambda x: 1 / x,
-    "positive": lambda x: x,
-    "fabs": abs,
-    "ceil": lambda x: -np.floor(-x),
-    "trunc": lambda x: np.copysign(np.floor(abs(x)), x),
-    "sign": lambda x: where(x > 0, 1.0, where(x < 0, -1.0, x)),
-    "heaviside": lambda x, middle: where(x > 0, 1.0, where(x < 0, 0.0, where(x == 0, middle, x))),
-    "exp2": lambda x: np.power(2.0, x),
-    "deg2rad": lambda x: x * (math.pi / 180),
-    "rad2deg": lambda x: x * (180 / math.pi),
-    "gamma": lambda x: np.exp(maths.lgamma(x)),
-    "logical_and": lambda a, b: a & b,
-    "logical_or": lambda a, b: a | b,
-    "logical_xor": lambda a, b: a ^ b,
-    "logical_not": lambda a: ~a,
-    "where": where,
-}
-OPERATIONS = ARITHMETIC | COMPARISONS | frozenset(SPECIAL) | frozenset(_COMPOSED)
 
 # Partial derivatives, from the result y and the operands. An operation that is not here has no exact slope.
 _PARTIALS: dict[str, Callable[..., Sequence[Value]]] = {
@@ -67,7 +30,7 @@ _PARTIALS: dict[str, Callable[..., Sequence[Value]]] = {
     "divide": lambda y, a, b: (1 / b, -y / b),
     "negative": lambda y, a: (-1,),
     "absolute": lambda y, a: (np.copysign(1.0, a),),
-    "power": lambda y, a, b: (b * _power(a, b - 1), y * np.log(a)),
+    "power": lambda y, a, b: (b * power(a, b - 1), y * np.log(a)),
     "square": lambda y, a: (2 * a,),
     "sqrt": lambda y, a: (0.5 / y,),
     "exp": lambda y, a: (y,),
@@ -101,10 +64,7 @@ def _as_real(value: Value, real: str = F64) -> Value:
 def _apply(name: str, operands: list[Value], real: str) -> Value:
     truths = len(operands) if name in LOGIC else int(name == "where")
     values = [(x if _is_truth(x) else x != 0) if i < truths else _as_real(x, real) for i, x in enumerate(operands)]
-    if name in _COMPOSED:
-        return _COMPOSED[name](*values)
-    traced = maths.traced_among(*values)
-    return host_function(name)(*values) if traced is None else traced.apply(name, *values)
+    return FUNCTIONS[name](*values)
 
 
 def _all_values(expression: Expression, variables: Sequence[Value], real: str = F64) -> list[Value]:

@@ -20,7 +20,7 @@ from gpusample.program.functions.python_function import PythonFunction, agree
 from gpusample.program.functions.tracing import trace_expression
 from gpusample.program.ir.code import F64
 from gpusample.program.ir.maths import Value, on_host, traced_among
-from gpusample.program.ir.tape import Expr
+from gpusample.program.ir.tape import Expr, TooLongError
 from gpusample.storage.pickling import Stored
 
 FunctionLike = str | Callable[..., Any]
@@ -74,11 +74,13 @@ def _python_function(
 
 def _compiled(python: PythonFunction, probes: Sequence[Floats]) -> Routine | None:
     """The function through the front end for plain Python, if that gives what Python gave."""
-    from gpusample.program.python.translator import compile_function  # slow to import, and seldom needed
+    from gpusample.program.python.routines import compile_function  # slow to import, and seldom needed
 
     try:
         routine = compile_function(python.function, len(probes), python.packed, python.keywords)
-    except (CompileError, ValueError):  # the second is for a function that is too long
+    except (CompileError, TooLongError):
+        return None
+    if routine is None:
         return None
     found = evaluate(python.probed.shape, lambda tape: routine(tape, [tape.per_sample(x)[0] for x in probes], True))
     return routine if agree(found[:, 0], python.probed) else None

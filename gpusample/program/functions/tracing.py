@@ -5,8 +5,10 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from gpusample.program.functions.expression import LOGIC, MAX_STEPS, OPERATIONS, Expression, Step
-from gpusample.program.ir.operators import COMPARISONS, Operand
+from gpusample.program.functions.expression import MAX_STEPS, Expression, Step
+from gpusample.program.functions.table import FUNCTIONS, LOGIC
+from gpusample.program.ir.operators import Operand
+from gpusample.program.ir.ops import COMPARISONS
 
 _ON_TRUTHS = {"bitwise_and": "logical_and", "bitwise_or": "logical_or", "bitwise_xor": "logical_xor"}
 _ON_TRUTHS |= {"invert": "logical_not"}
@@ -15,11 +17,11 @@ _ON_TRUTHS |= {"invert": "logical_not"}
 class _Recorder:
     def __init__(self) -> None:
         self.steps: list[Step] = []
-        self.spoilt = False
+        self.has_refused = False
 
     def refuse(self) -> NoReturn:
         """Give up for good, even if the function catches the exception and goes on."""
-        self.spoilt = True
+        self.has_refused = True
         raise TypeError("This function cannot be traced.")
 
     def symbol(self, value: Any) -> "Symbol":
@@ -50,7 +52,7 @@ class Symbol(Operand):
         if all_truths:
             name = _ON_TRUTHS.get(name, name)
         # True + True is 2 in Python but True in NumPy, so leave that to the function itself.
-        if name not in OPERATIONS or (all_truths and name not in LOGIC and name != "multiply"):
+        if name not in FUNCTIONS or (all_truths and name not in LOGIC and name != "multiply"):
             self.recorder.refuse()
         truth = all_truths or name in COMPARISONS or name in LOGIC or (name == "where" and symbols[1].truth)
         return self.recorder.add(name, *(symbol.step for symbol in symbols), truth=truth)
@@ -101,4 +103,4 @@ def trace_expression(function: Callable[..., Any], dimensions: int) -> Expressio
         result = recorder.symbol(function(*(recorder.add("variable", i) for i in range(dimensions))))
     except Exception:
         return None
-    return None if recorder.spoilt else tuple(recorder.steps[: result.step + 1])
+    return None if recorder.has_refused else tuple(recorder.steps[: result.step + 1])

@@ -10,9 +10,19 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from gpusample.common.errors import SamplingError
+from gpusample.program.ir.ops import (
+    BOOL as BOOL,
+    CLOSES,
+    F32 as F32,
+    F64 as F64,
+    I64 as I64,
+    OPENS,
+    SEVERAL as SEVERAL,
+    U32 as U32,
+    U64 as U64,
+    VOID as VOID,
+)
 
-# Types go by their names in kernels/lanes.h. SEVERAL is a struct: a Philox block or a few columns.
-BOOL, U32, I64, U64, F32, F64, SEVERAL, VOID = "Mask", "u32", "i64", "u64", "f32", "f64", "auto", "void"
 DTYPES: dict[str, np.dtype[Any]] = {
     BOOL: np.dtype(np.bool_),
     U32: np.dtype(np.uint32),
@@ -25,28 +35,10 @@ TYPES = {dtype: name for name, dtype in DTYPES.items()}
 # Buffers may also hold these, which are widened as they are read.
 NARROW_TYPES = {np.dtype(name): name for name in ("int8", "uint8", "int16", "uint16", "int32")}
 _FORMATS = {BOOL: "?", U32: "I", I64: "q", U64: "Q", F32: "f", F64: "d"}
-OPENS, CLOSES = ("when", "repeat"), ("end", "until")  # the steps around a branch or a loop
 
 
 class Instruction(NamedTuple):
-    """One step. `operands` are the numbers of earlier steps; `detail` is fixed at compile time.
-
-    Besides arithmetic, by NumPy's names, the operations are:
-
-    - literal, constant: a value in the code; one in slot `detail` of the arguments.
-    - index, attempt, element: the counter's sample index and attempt; the sample's place in the call.
-    - is_attempt: whether the attempt is number `detail`.
-    - philox, word, uniform, circle, column: random bits and what kernels/ makes of them.
-    - block, normal: draws that `layout.lower` has yet to place in the counter.
-    - whole_index, reverse_bits, sobol, scrambled: see kernels/sobol.h. coordinate: one that is yet to be placed.
-    - input: an argument of a function that `Choice` has yet to put in place.
-    - outer: a value from the history in which a law is sampled.
-    - look_up: one column of a buffer. rows, chunk: the place of a table's row, and 16 bytes of its columns.
-    - same: its operand, which is the same row number in all lanes that take part.
-    - variable, read, assign, when ... end, repeat ... until: control flow.
-    - check: fail the call with the message `detail` unless the first operand holds.
-    - call: a Python function of NumPy arrays. Only the interpreter can run it.
-    """
+    """One step. `op` names a row of ops.py, `operands` number earlier steps, and `detail` is fixed at compile time."""
 
     op: str
     type: str

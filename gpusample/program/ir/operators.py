@@ -5,21 +5,13 @@ from typing import Any
 
 import numpy as np
 
-ELEMENTARY = frozenset(  # these take tens of instructions each
-    "power cbrt hypot exp expm1 log log1p log2 log10 sin cos tan arcsin arccos arctan arctan2 sinh cosh tanh arcsinh "
-    "arccosh arctanh".split()
-)
-ARITHMETIC = ELEMENTARY | frozenset(
-    "add subtract multiply divide negative absolute sqrt copysign floor rint minimum maximum".split()
-)
-COMPARISONS = frozenset("less less_equal greater greater_equal equal not_equal".split())
-BITWISE = frozenset("bitwise_and bitwise_or bitwise_xor invert".split())
-SPECIAL = {"erf": "erf", "erfc": "erfc", "ndtri": "ndtri", "lgamma": "gammaln"}  # with their names in scipy.special
+from gpusample.program.ir.ops import OPERATIONS
 
 
 def host_function(name: str) -> Callable[..., Any]:
     """NumPy's or SciPy's form of an operation."""
-    if name not in SPECIAL:
+    row = OPERATIONS.get(name)
+    if row is None or row.in_scipy is None:
         return getattr(np, name)  # type: ignore[no-any-return]
     from scipy import special
 
@@ -28,7 +20,7 @@ def host_function(name: str) -> Callable[..., Any]:
         return lambda x: np.where(
             (x > 0) & (x < 1e-300), -np.log(abs(x) + (x == 0)), special.gammaln(np.where(x >= 0, x, np.nan))
         )[()]
-    return getattr(special, SPECIAL[name])  # type: ignore[no-any-return]
+    return getattr(special, row.in_scipy)  # type: ignore[no-any-return]
 
 
 def _forward(name: str) -> Callable[..., Any]:

@@ -1,16 +1,18 @@
-"""Records how a program's constants follow from scalar parameters, so that new parameters need no new tracing.
+"""Records how a program's arguments follow from what it was made of, so that new values need no new tracing.
 
-While a law is traced, each parameter is a stand-in that computes as the number does, and notes each step. Replaying
-the steps for other numbers gives the very constants that tracing would, provided that every `if` goes the same way.
+A recording is a list of calls on the host. Where a call's result shaped the code, that result is a guard. Replaying
+the calls for other inputs gives the very arguments that tracing would, provided that every guard comes out the same.
 """
 
 import operator
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any, NoReturn
 
 import numpy as np
 
 from gpusample.program.ir.operators import Operand
+
+Replay = Callable[[Sequence[Any]], list[Any] | None]
 
 # These are several times quicker on scalars than NumPy's functions, and exactly equal to them.
 _OPERATORS: dict[str, Callable[..., Any]] = {
@@ -37,59 +39,85 @@ class UnrecordableError(Exception):
 
 
 class Recording:
-    """A list of values. The first are the parameters, and each other is fixed or is computed from earlier ones."""
+    """A list of values. The first are the inputs, and each other is fixed or is computed from earlier ones."""
 
-    def __init__(self, parameters: Sequence[Any]) -> None:
-        self._values = list(parameters)
-        self._steps: dict[tuple[Any, ...], int] = {}  # from a function and its operands' places to its result's place
-        self._fixed: dict[Any, int] = {}
-        self._decisions: dict[int, bool] = {}
+    def __init__(self, inputs: Sequence[Any]) -> None:
+        self._values = list(inputs)
+        self._count = len(inputs)
+        self._calls: dict[tuple[Any, ...], int] = {}  # from a function and its operands' places to its result's place
+        self._fixed: dict[int, Any] = {}  # by place
+        self._fixed_places: dict[Hashable, int] = {}
+        self._guards: set[int] = set()
 
     def stand_ins(self) -> list["Recorded"]:
-        return [Recorded(self, place) for place in range(len(self._values))]
-
-    def place(self, value: Any) -> int:
-        if type(value) is Recorded:
-            return value.place
-        if np.ndim(value):
-            raise UnrecordableError
-        place = self._fixed.setdefault((type(value), repr(value)), len(self._values))
-        if place == len(self._values):
-            self._values.append(value)
-        return place
-
-    def call(self, function: Callable[..., Any], operands: Sequence[Any]) -> "Recorded":
-        step: tuple[Any, ...] = (function, *map(self.place, operands))
-        if step not in self._steps:
-            self._values.append(function(*(self._values[place] for place in step[1:])))
-            self._steps[step] = len(self._values) - 1
-        return Recorded(self, self._steps[step])
+        return [Recorded(self, place) for place in range(self._count)]
 
     def value(self, place: int) -> Any:
         return self._values[place]
 
-    def decide(self, place: int) -> bool:
-        return self._decisions.setdefault(place, bool(self._values[place]))
+    def is_fixed(self, place: int) -> bool:
+        return place in self._fixed
 
-    def replayer(self, results: Sequence[Any]) -> Callable[[Sequence[Any]], list[Any] | None]:
-        """A function from other parameters to these results. It gives None if a decision would differ."""
-        places, decisions, initial = list(map(self.place, results)), list(self._decisions.items()), self._values
-        steps = [(place, step[0], step[1], step[-1], len(step) - 1, step[1:]) for step, place in self._steps.items()]
+    def fixed(self, value: Any) -> int:
+        """The place of a value that is the same in every replay. The replay keeps it alive."""
+        key: Any = (type(value), repr(value)) if isinstance(value, int | float | str | np.generic) else id(value)
+        place = self._fixed_places.setdefault(key, len(self._values))
+        if place == len(self._values):
+            self._values.append(value)
+            self._fixed[place] = value
+        return place
 
-        def replay(parameters: Sequence[Any]) -> list[Any] | None:
+    def place(self, value: Any) -> int:
+        """That of a stand-in or of a number."""
+        if type(value) is Recorded:
+            return value.place
+        if np.ndim(value):
+            raise UnrecordableError
+        return self.fixed(value)
+
+    def call_at(self, function: Callable[..., Any], places: Sequence[int], once: bool = False) -> int:
+        """The place of a call's result. A call that is made only `once` has a fixed result."""
+        call = (function, *places)
+        if call not in self._calls:
+            self._values.append(result := function(*[self._values[place] for place in places]))
+            self._calls[call] = len(self._values) - 1
+            if once:
+                self._fixed[self._calls[call]] = result
+        return self._calls[call]
+
+    def call(self, function: Callable[..., Any], operands: Sequence[Any]) -> "Recorded":
+        return Recorded(self, self.call_at(function, list(map(self.place, operands))))
+
+    def decide(self, question: Callable[..., Any], places: Sequence[int]) -> Any:
+        """The result of a call, which a replay must find again. The replay keeps it alive."""
+        self._guards.add(place := self.call_at(question, places))
+        return self._values[place]
+
+    def replayer(self, results: Sequence[int]) -> Replay:
+        """A function from other inputs to the values at these places. It gives None at the first guard that fails."""
+        needed, calls = {*results, *self._guards}, []
+        for (function, *operands), place in reversed(self._calls.items()):
+            if place in needed and place not in self._fixed:
+                needed.update(operands)
+                guard = (self._values[place],) if place in self._guards else None
+                calls.append((place, function, len(operands), operands[0], operands[-1], operands, guard))
+        calls.reverse()
+        initial = [self._fixed.get(place) if place in needed else None for place in range(len(self._values))]
+        count = self._count
+
+        def replay(inputs: Sequence[Any]) -> list[Any] | None:
             values = initial.copy()
-            values[: len(parameters)] = parameters
-            for place, function, first, last, count, operands in steps:
-                if count == 2:
-                    values[place] = function(values[first], values[last])
-                elif count == 1:
-                    values[place] = function(values[first])
+            values[:count] = inputs
+            for place, function, size, first, last, operands, guard in calls:
+                if size == 2:
+                    values[place] = result = function(values[first], values[last])
+                elif size == 1:
+                    values[place] = result = function(values[first])
                 else:
-                    values[place] = function(*[values[operand] for operand in operands])
-            for place, outcome in decisions:
-                if bool(values[place]) is not outcome:
+                    values[place] = result = function(*[values[operand] for operand in operands])
+                if guard is not None and (result,) != guard:  # tuples first test their items for identity
                     return None
-            return [values[place] for place in places]
+            return [values[place] for place in results]
 
         return replay
 
@@ -121,7 +149,7 @@ class Recorded(Operand):
         return self.recording.call(np.dtype(dtype).type, [self])
 
     def __bool__(self) -> bool:
-        return self.recording.decide(self.place)
+        return self.recording.decide(bool, [self.place])  # type: ignore[no-any-return]
 
     def __array_function__(self, function: Any, types: Any, operands: Any, options: Any) -> Any:
         if function in (np.any, np.all):

@@ -11,12 +11,10 @@ from gpusample.common.arrays import Array, Shape, namespace
 from gpusample.common.computed import Computed
 from gpusample.program.ir.code import (
     BOOL,
-    CLOSES,
     DTYPES,
     F32,
     F64,
     I64,
-    OPENS,
     SEVERAL,
     TYPES,
     U32,
@@ -28,20 +26,13 @@ from gpusample.program.ir.code import (
     Table,
     beyond_float32,
 )
-from gpusample.program.ir.operators import ARITHMETIC, BITWISE, COMPARISONS, SPECIAL, Operand
+from gpusample.program.ir.operators import Operand
+from gpusample.program.ir.ops import CLOSES, COMPARISONS, OPENS, OPERATIONS, Effect
 from gpusample.program.ir.recording import recorded
 
 MAX_INSTRUCTIONS = 20_000
 LARGEST_FLOAT32 = float(np.finfo(np.float32).max)
 
-_INTERNAL = frozenset({"fma", "lesser", "greater_of", "cap", "log_positive", "remainder", "floor_divide"})
-_KNOWN = ARITHMETIC | COMPARISONS | BITWISE | _INTERNAL | frozenset(SPECIAL)
-_ON_INTEGERS = BITWISE | COMPARISONS | {"add", "subtract", "multiply", "negative", "remainder", "floor_divide"}
-_ON_INTEGERS |= {"lesser", "greater_of", "minimum", "maximum"}
-# The other functions exist in float64 alone.
-_IN_FLOAT32 = (
-    _ON_INTEGERS | _INTERNAL | set("divide absolute sqrt copysign floor rint exp expm1 log log1p ndtri".split())
-)
 _RANK = {BOOL: 0, U32: 1, I64: 2, U64: 3, F32: 4, F64: 5}
 # Conversions that the kernels make in one step go from a type to one of its neighbours here.
 _NEXT_STOP = {
@@ -52,9 +43,10 @@ _NEXT_STOP = {
     F64: {U32: U32, F32: F32},
 }
 _USUAL_STOP = {U32: U64, U64: I64, I64: F64, F32: F64, F64: I64}
-_IMPURE = frozenset(
-    {"variable", "read", "assign", "check", "score", "record", "result", "jump", "finish", *OPENS, *CLOSES}
-)
+
+
+class TooLongError(ValueError):
+    """A program has more steps than can be built."""
 
 
 class Expr(Operand):
@@ -66,14 +58,15 @@ class Expr(Operand):
         self.tape, self.step, self.type = tape, step, type
 
     def apply(self, name: str, *operands: Any) -> "Expr":
-        if name not in _KNOWN:
+        row = OPERATIONS.get(name)
+        if row is None or not row.is_arithmetic:
             raise TypeError(f"Programs have no operation {name!r}.")
         if name == "power" and type(operands[1]) is int and operands[1] == 2:
-            name, operands = "multiply", (self, self)
+            return self.apply("multiply", self, self)
         wanted = common_type(operands)
-        if (name not in _ON_INTEGERS and wanted != F32) or (wanted == BOOL and name not in BITWISE):
+        if wanted not in row.types and wanted != F32:
             wanted = F64
-        working = F64 if wanted == F32 and name not in _IN_FLOAT32 else wanted
+        working = wanted if wanted in row.types else F64
         values = [self.tape.value(operand, working) for operand in operands]
         if name in COMPARISONS:
             return self.tape.add(name, BOOL, values)
@@ -136,7 +129,8 @@ class Variable:
 class Tape:
     """A program being written, for a call whose samples have the given shape."""
 
-    def __init__(self, shape: Shape = ()) -> None:
+    def __init__(self, shape: Shape = (), most_steps: int = MAX_INSTRUCTIONS) -> None:
+        self.most_steps = most_steps
         self.shape = shape
         self.trusts_host_arrays = True  # false where they only stand for values that will be given later
         self.instructions: list[Instruction] = []
@@ -150,7 +144,7 @@ class Tape:
         """Append a step, or reuse an equal one that is still in scope."""
         instruction = Instruction(op, type, tuple([operand.step for operand in operands]), detail)
         step = len(self.instructions)
-        if op not in _IMPURE:
+        if OPERATIONS[op].effect is not Effect.ORDERED:
             if (earlier := self._seen.setdefault(instruction, step)) != step:
                 return Expr(self, earlier, type)
         elif op in OPENS:
@@ -158,8 +152,8 @@ class Tape:
         elif op in CLOSES:
             for _ in range(len(self._seen) - self._scopes.pop()):
                 self._seen.popitem()
-        if step >= MAX_INSTRUCTIONS:
-            raise ValueError(f"This law needs more than {MAX_INSTRUCTIONS} operations. Simplify it, or tabulate it.")
+        if step >= self.most_steps:
+            raise TooLongError(f"This needs more than {self.most_steps} operations. Simplify it, or tabulate it.")
         self.instructions.append(instruction)
         return Expr(self, step, type)
 

@@ -1,5 +1,6 @@
 """A program that is traced once, and then run with other numbers and tables."""
 
+from collections.abc import Hashable, Mapping
 from typing import Any, NamedTuple
 
 from gpusample.program.ir.code import Program, Table
@@ -10,8 +11,8 @@ class Blanks:
     """Names the arguments of a program while it is traced."""
 
     def __init__(self) -> None:
-        self.numbers: dict[str, int] = {}
-        self.tables: dict[str, int] = {}
+        self.numbers: dict[Hashable, int] = {}
+        self.tables: dict[Hashable, int] = {}
 
     def number(self, tape: Tape, name: str, value: Any, type: str) -> Expr:
         self.numbers[name] = len(tape.constants)
@@ -29,6 +30,9 @@ class Template(NamedTuple):
 
     def filled(self, **values: Any) -> Program:
         """The program with these arguments replaced. It may have no use for some."""
+        return self.with_arguments(values)
+
+    def with_arguments(self, values: Mapping[Any, Any]) -> Program:
         constants, buffers = list(self.program.constants), list(self.program.buffers)
         for arguments, slots in ((constants, self.blanks.numbers), (buffers, self.blanks.tables)):
             for name in slots.keys() & values.keys():

@@ -1,354 +1,266 @@
-"""Translates Python's expressions."""
+"""Translates Python's expressions, and the targets that values are assigned to."""
 
 import ast
-import builtins
 import operator
-from collections.abc import Callable, Hashable, Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from types import FunctionType
-from typing import Any
+from typing import Any, NoReturn
 
-import numpy as np
+from gpusample.program.python import comparisons, indexing, iterators, operators, outside
+from gpusample.program.python.builder import Builder
+from gpusample.program.python.comparisons import negation, truth
+from gpusample.program.python.comprehensions import Comprehension, Parts
+from gpusample.program.python.control import each_case, fork, join, narrow
+from gpusample.program.python.iterators import collect, items_of, iterate
+from gpusample.program.python.library.containers import new_dict, update
+from gpusample.program.python.objects import attribute
+from gpusample.program.python.scopes import SHARED_CURE, assign_name, read_name
+from gpusample.program.python.sequences import new_list
+from gpusample.program.python.source import Source
+from gpusample.program.python.types import describe, example, scalar
+from gpusample.program.python.values import NONE, Closure, Constant, DictView, Ref, Slice, Tuple, Value
 
-from gpusample.program.ir.code import BOOL
-from gpusample.program.python.arithmetic import binary, compare, unary
-from gpusample.program.python.arrays import Arrays
-from gpusample.program.python.paths import Path, as_text
-from gpusample.program.python.source import Definition, assigned_names
-from gpusample.program.python.values import (
-    NUMBERS,
-    UNBOUND,
-    Group,
-    Known,
-    Number,
-    OneOf,
-    Value,
-    describe,
-    given,
-    host_key,
-    host_value,
-    identity,
-    is_fixed,
-    is_known_array,
-    is_number,
-    is_on_host,
-    is_tuple,
-    tuple_of,
-)
-
-_BINARY = {
-    ast.Add: operator.add,
-    ast.Sub: operator.sub,
-    ast.Mult: operator.mul,
-    ast.Div: operator.truediv,
-    ast.FloorDiv: operator.floordiv,
-    ast.Mod: operator.mod,
-    ast.Pow: operator.pow,
-    ast.LShift: operator.lshift,
-    ast.RShift: operator.rshift,
-    ast.BitAnd: operator.and_,
-    ast.BitOr: operator.or_,
-    ast.BitXor: operator.xor,
-}
-_UNARY = {ast.USub: operator.neg, ast.UAdd: operator.pos, ast.Invert: operator.invert}
 _ORDERS = {ast.Lt: operator.lt, ast.LtE: operator.le, ast.Gt: operator.gt, ast.GtE: operator.ge}
+_ORDERS |= {ast.Eq: operator.eq, ast.NotEq: operator.ne}
+_TO_PRINT = "To look inside one history, run it with replay."
 _CURES = {
-    ast.Dict: "Make the dict outside the function, and pass it in.",
-    ast.JoinedStr: "To print, run one history with replay.",
-    ast.Try: "Test with `if` instead.",
-    ast.Global: "Add to a Tally or a Bank, or return the value.",
-    ast.Nonlocal: "Return the value instead.",
-    ast.Match: "Write it with `if` and `elif`.",
+    "Try": ("`try`", "Test with `if` instead."),
+    "With": ("`with`", "Put it around the call of simulate."),
+    "Match": ("`match`", "Write it with `if` and `elif`."),
+    "ClassDef": ("A class within a function", "Define it outside."),
+    "Delete": ("`del`", "Leave it out, or use the list's method pop."),
+    "Yield": ("`yield`", "Return a list, or a generator expression."),
+    "YieldFrom": ("`yield from`", "Return a list, or a generator expression."),
+    "SetComp": ("A set comprehension", "Make a list."),
 }
-TRUE, FALSE = Known(True), Known(False)
 
 
-@dataclass(frozen=True)
-class Frame:
-    """One call of a function, or one pass of a comprehension. `calls` are the places that led to it."""
-
-    calls: tuple[Hashable, ...]
-    names: frozenset[str] = field(compare=False)
-    function: FunctionType = field(compare=False)  # whose globals and closure it sees
-    outer: "Frame | None" = field(compare=False)  # the frame in which it was defined
+def refuse_construct(b: Builder, node: ast.AST) -> NoReturn:
+    name = type(node).__name__
+    construct, cure = _CURES.get(name, (f"Python's {name}", "Write it with assignments, `if`, `while` and `for`."))
+    b.refuse(f"{construct} cannot be compiled.", cure)
 
 
-class Expressions(Arrays):
-    frame: Frame
-    open_frames: list[Frame]
-    returns: list[Path]
-    places: tuple[Hashable, ...] = ()  # the calls and unrolled turns that are being translated
+def evaluate(b: Builder, node: ast.expr) -> Value:
+    frame = b.frame
+    before = (b.node, frame.line)
+    b.node, frame.line = node, node.lineno
+    try:
+        return _evaluate(b, node)
+    finally:
+        b.node, frame.line = before
 
-    def call(self, function: Value, arguments: Sequence[Value], keywords: dict[str, Value]) -> Value:
-        raise NotImplementedError
 
-    def assign(self, target: ast.expr, value: Value) -> None:
-        raise NotImplementedError
-
-    def visit(self, node: Any) -> Any:
-        if not hasattr(self, name := f"visit_{type(node).__name__.lower()}"):
-            self.line = node.lineno
-            cure = _CURES.get(type(node), "Write it with assignments, `if`, `while` and `for`.")
-            self.refuse(f"Python's {type(node).__name__} cannot be compiled. {cure}")
-        outer, self.line = self.line, node.lineno
-        result = getattr(self, name)(node)
-        self.line = outer
-        return result
-
-    def on_host(self, function: Callable[..., Any], arguments: Sequence[Value], keywords: dict[str, Value]) -> Value:
-        """The result of a pure function, from Python. If that raises, so does any particle that gets here."""
-        values = [*arguments, *keywords.values()]
-
-        def run() -> Any:
-            try:
-                with np.errstate(all="ignore"):
-                    result = function(*map(host_value, arguments), **{k: host_value(v) for k, v in keywords.items()})
-            except (ArithmeticError, ValueError, LookupError) as error:
-                self.fail(as_text(f"{type(error).__name__}: {error}"))
-            except (TypeError, AttributeError) as error:
-                self.refuse(f"{type(error).__name__}: {error}")
-            return (
-                tuple(result) if isinstance(result, type({}.values()) | type({}.items()) | type({}.keys())) else result
+def _evaluate(b: Builder, node: ast.expr) -> Value:
+    match node:
+        case ast.Name():
+            return read_name(b, node.id)
+        case ast.Constant():
+            return Constant(node.value)
+        case ast.BinOp():
+            return operators.binary(b, operators.BINARY[type(node.op)], evaluate(b, node.left), evaluate(b, node.right))
+        case ast.Call():
+            return _call(b, node)
+        case ast.Attribute():
+            return attribute(b, evaluate(b, node.value), node.attr)
+        case ast.Compare():
+            return _comparison(b, node)
+        case ast.Subscript():
+            return indexing.subscript(b, evaluate(b, node.value), evaluate(b, node.slice))
+        case ast.UnaryOp(op=ast.Not()):
+            return negation(b, condition(b, node.operand))
+        case ast.UnaryOp():
+            return operators.unary(b, operators.UNARY[type(node.op)], evaluate(b, node.operand))
+        case ast.BoolOp():
+            return _short_circuit(b, isinstance(node.op, ast.And), node.values, partial(evaluate, b))
+        case ast.IfExp():
+            return fork(
+                b, branch_condition(b, node.test), partial(evaluate, b, node.body), partial(evaluate, b, node.orelse)
             )
-
-        result = self.remember((identity(function), *keywords, *map(host_key, values)), run, function, values)
-        if function is not operator.getitem and function is not getattr and isinstance(result, NUMBERS):
-            return Known(
-                result, all(is_fixed(value) and (is_number(value) or function is isinstance) for value in values)
-            )
-        return given(result, all(map(is_fixed, values)))
-
-    def visit_constant(self, node: ast.Constant) -> Value:
-        return Known(node.value)
-
-    def visit_name(self, node: ast.Name) -> Value:
-        name, frame = node.id, self.frame
-        while name not in frame.names and frame.outer is not None:
-            frame = frame.outer
-        if name in frame.names:
-            if frame not in self.open_frames:
-                self.refuse(f"{name} belongs to a call that has returned. Pass it as an argument.")
-            message = f"{name} has no value yet. Assign it on every path that leads here."
-            value = self.narrow(self.variables.get((frame, name), UNBOUND), lambda x: x is not UNBOUND, message)
-            self.variables[frame, name] = value
+        case ast.NamedExpr():
+            assign(b, node.target, value := evaluate(b, node.value))
             return value
-        function = frame.function
-        try:
-            if name in function.__code__.co_freevars:
-                return given((function.__closure__ or ())[function.__code__.co_freevars.index(name)].cell_contents)
-            return given(function.__globals__[name] if name in function.__globals__ else getattr(builtins, name))
-        except (AttributeError, ValueError):
-            self.refuse(f"The name {name} is not defined. Define it, or pass it as an argument.")
-
-    def visit_namedexpr(self, node: ast.NamedExpr) -> Value:
-        value: Value = self.visit(node.value)
-        self.assign(node.target, value)
-        return value
-
-    def unpacked(self, nodes: Sequence[ast.expr]) -> Iterator[Value]:
-        for node in nodes:
-            yield from self.items(self.visit(node.value)) if isinstance(node, ast.Starred) else [self.visit(node)]
-
-    def visit_tuple(self, node: ast.Tuple | ast.List) -> Value:
-        return tuple_of(self.unpacked(node.elts))
-
-    visit_list = visit_tuple
-
-    def visit_listcomp(self, node: ast.ListComp | ast.GeneratorExp) -> Value:
-        loop = node.generators[0]
-        if len(node.generators) > 1 or loop.ifs or any(isinstance(part, ast.NamedExpr) for part in ast.walk(node)):
-            self.refuse("A comprehension may have one `for`, and no `if` or `:=`. Write it as a loop.")
-        items, outer, places = self.items(self.visit(loop.iter)), self.frame, self.places
-        self.frame = Frame((*places, node), frozenset(assigned_names([loop.target])), outer.function, outer)
-        self.open_frames.append(self.frame)
-        try:
-            results = []
-            for turn, item in enumerate(items):
-                self.places = (*places, node, turn)
-                self.assign(loop.target, item)
-                results.append(self.visit(node.elt))
-            return tuple_of(results)
-        finally:
-            self.forget(self.open_frames.pop())
-            self.frame, self.places = outer, places
-
-    def visit_generatorexp(self, node: ast.GeneratorExp) -> Value:
-        self.refuse("A generator is compiled only within tuple, list, sum, min or max. Put [ ] around it.")
-
-    def forget(self, frame: Frame) -> None:
-        for name in frame.names:
-            self.variables.pop((frame, name), None)
-
-    def visit_lambda(self, node: Definition) -> Value:
-        if node.args.kwonlyargs or getattr(node, "decorator_list", None):
-            self.refuse("An inner function may have no decorator and no keyword-only parameter. Define it outside.")
-        return Group("closure", tuple(map(self.visit, node.args.defaults)), None, (node, self.frame))
-
-    def truth(self, value: Value) -> Value:
-        """As a Python bool."""
-        if isinstance(value, OneOf):
-            return self.each_case(value, self.truth)
-        if isinstance(value, Number):
-            return Number(self.convert(value, BOOL))
-        if isinstance(value, Known) and not is_known_array(value.value):
-            return Known(bool(value.value), value.fixed)
-        if not isinstance(value, Group) or value.kind == "view":
-            self.refuse("An array is neither true nor false. Test one element.")
-        return Known(bool(value.items) or not is_tuple(value))
-
-    def negation(self, truth: Value) -> Value:
-        return Known(not truth.value, truth.fixed) if isinstance(truth, Known) else Number(~self.convert(truth, BOOL))
-
-    def condition(self, node: ast.expr) -> Value:
-        """The truth of an expression, whose value is not wanted."""
-        return (
-            self._short_circuit(node.op, node.values, self.condition)
-            if isinstance(node, ast.BoolOp)
-            else self.truth(self.visit(node))
-        )
-
-    def _short_circuit(self, op: ast.boolop, parts: Sequence[Any], evaluate: Callable[[Any], Value]) -> Value:
-        first = evaluate(parts[0])
-        if len(parts) == 1:
-            return first
-        sides: list[Callable[[], Value]] = [partial(self._short_circuit, op, parts[1:], evaluate), lambda: first]
-        return self.fork(self.truth(first), *(sides if isinstance(op, ast.And) else sides[::-1]))
-
-    def visit_boolop(self, node: ast.BoolOp) -> Value:
-        return self._short_circuit(node.op, node.values, self.visit)
-
-    def visit_ifexp(self, node: ast.IfExp) -> Value:
-        return self.fork(self.condition(node.test), partial(self.visit, node.body), partial(self.visit, node.orelse))
-
-    def operate(self, function: Any, *operands: Value) -> Value:
-        """An arithmetic operator."""
-        if all(map(is_on_host, operands)) and any(is_known_array(host_value(operand)) for operand in operands):
-            return self.on_host(function, operands, {})
-        if len(operands) == 1:
-            return unary(self, function, operands[0])
-        return binary(self, function, *operands)
-
-    def visit_unaryop(self, node: ast.UnaryOp) -> Value:
-        if isinstance(node.op, ast.Not):
-            return self.negation(self.condition(node.operand))
-        return self.operate(_UNARY[type(node.op)], self.visit(node.operand))
-
-    def operator_of(self, node: ast.BinOp | ast.AugAssign) -> Any:
-        return _BINARY.get(type(node.op)) or self.refuse("@ cannot be compiled. Use np.dot.")
-
-    def visit_binop(self, node: ast.BinOp) -> Value:
-        return self.operate(self.operator_of(node), self.visit(node.left), self.visit(node.right))
-
-    def _equal(self, a: Value, b: Value, identical: bool = False) -> Value:
-        if isinstance(a, OneOf) or isinstance(b, OneOf):
-            a, b = (a, b) if isinstance(a, OneOf) else (b, a)
-            return self.each_case(a, lambda option: self._equal(option, b, identical))
-        if is_number(a) and is_number(b) and not identical:
-            return compare(self, operator.eq, a, b)
-        if (
-            isinstance(a, Known)
-            and isinstance(b, Known)
-            and (identical or not any(map(is_known_array, (a.value, b.value))))
-        ):
-            return Known(
-                a.value is b.value if identical else bool(a.value == b.value),
-                (a.fixed and b.fixed) or not is_number(a) or not is_number(b),
+        case ast.Tuple():
+            return Tuple(tuple(_spread(b, node.elts)))
+        case ast.List():
+            return new_list(b, _spread(b, node.elts))
+        case ast.Set():
+            return _on_host(b, set, [Tuple(tuple(_spread(b, node.elts)))], "A set of computed values", "Use a tuple.")
+        case ast.Dict():
+            return _dict(b, node)
+        case ast.Slice():
+            return Slice(
+                tuple(NONE if part is None else evaluate(b, part) for part in (node.lower, node.upper, node.step))
             )
-        if not any(isinstance(x, Known) and isinstance(x.value, str | None) for x in (a, b)):
-            self.refuse(f"This compares {describe(a)} with {describe(b)}. Use == on numbers, one pair at a time.")
-        return FALSE
+        case ast.Lambda():
+            return closure(b, node)
+        case ast.GeneratorExp() | ast.ListComp() | ast.DictComp():
+            generator = Comprehension(node, _PARTS, b.frame).start(b)
+            if isinstance(node, ast.GeneratorExp):
+                return generator
+            return b.call(Constant(list if isinstance(node, ast.ListComp) else dict), [generator], {})
+        case ast.JoinedStr():
+            return Constant("".join(example(evaluate(b, part)) for part in node.values))
+        case ast.FormattedValue() if node.conversion == -1:
+            values = [
+                evaluate(b, node.value),
+                Constant("") if node.format_spec is None else evaluate(b, node.format_spec),
+            ]
+            return _on_host(b, format, values, "An f-string of computed values", _TO_PRINT)
+    refuse_construct(b, node)
 
-    def _compare(self, op: ast.cmpop, a: Value, b: Value) -> Value:
-        if type(op) in _ORDERS:
-            return compare(self, _ORDERS[type(op)], a, b)
-        if isinstance(op, ast.NotEq) and is_number(a) and is_number(b):
-            return compare(self, operator.ne, a, b)
-        if isinstance(op, ast.In | ast.NotIn):
-            result = self.truth(
-                self._short_circuit(
-                    ast.Or(), [None, *self.items(b)], lambda x: FALSE if x is None else self._equal(a, x)
-                )
-            )
+
+def _on_host(b: Builder, function: Any, arguments: Sequence[Value], construct: str, cure: str) -> Value:
+    result = outside.on_host(b, Constant(function), arguments)
+    if result is None or (function is format and not isinstance(result, Constant)):
+        b.refuse(f"{construct} cannot be compiled.", cure)
+    return result
+
+
+def _spread(b: Builder, nodes: Sequence[ast.expr]) -> Iterator[Value]:
+    for node in nodes:
+        yield from items_of(b, evaluate(b, node.value)) if isinstance(node, ast.Starred) else [evaluate(b, node)]
+
+
+def _dict(b: Builder, node: ast.Dict) -> Value:
+    entries = new_dict(b)
+    for key, value in zip(node.keys, node.values, strict=True):
+        if key is None:
+            update(b, entries, evaluate(b, value))
         else:
-            result = self._equal(a, b, isinstance(op, ast.Is | ast.IsNot))
-        return self.negation(result) if isinstance(op, ast.NotEq | ast.NotIn | ast.IsNot) else result
+            indexing.store(b, entries, evaluate(b, key), evaluate(b, value))
+    return entries
 
-    def visit_compare(self, node: ast.Compare) -> Value:
-        operands = [self.visit(node.left)]
 
-        def link(number: int) -> Value:
-            operands.append(self.visit(node.comparators[number]))
-            return self._compare(node.ops[number], *operands[-2:])
+def closure(b: Builder, node: ast.Lambda | ast.FunctionDef) -> Closure:
+    defaults = [*node.args.defaults, *filter(None, node.args.kw_defaults)]
+    return Closure(
+        (Ref(b.frame.scope), *(evaluate(b, default) for default in defaults)), Source(node, b.frame.file, b.frame.lines)
+    )
 
-        return self._short_circuit(ast.And(), range(len(node.ops)), link)
 
-    def present(self, value: Value) -> Value:
-        return self.narrow(value, lambda x: getattr(x, "value", 0) is not None, "This value is None. Test it first.")
+def condition(b: Builder, node: ast.expr) -> Value:
+    """The truth of an expression, whose value is not wanted."""
+    if isinstance(node, ast.BoolOp):
+        return _short_circuit(b, isinstance(node.op, ast.And), node.values, partial(condition, b))
+    with b.temporaries():
+        return truth(b, evaluate(b, node))
 
-    def attribute(self, name: str, owner: Value) -> Value:
-        if isinstance(owner, Group) and owner.kind == "view" and name == "shape":
-            return given(self.shape(owner))
-        if not is_on_host(owner):
-            self.refuse(f"{describe(owner).capitalize()} has no attribute {name} in compiled code. Use a function.")
-        return self.on_host(getattr, [owner, Known(name)], {})
 
-    def visit_attribute(self, node: ast.Attribute) -> Value:
-        return self.each_case(self.present(self.visit(node.value)), partial(self.attribute, node.attr))
+def _unless_surveying(b: Builder, holds: Value) -> Value:
+    """A survey takes both sides of every branch."""
+    if not isinstance(holds, Constant):
+        b.has_skipped_code |= b.settings.specialises
+        return holds
+    b.has_skipped_code = True
+    return scalar(b.truth(holds)) if b.settings.surveys else holds
 
-    def visit_slice(self, node: ast.Slice) -> Value:
-        parts = [Known(None) if part is None else self.visit(part) for part in (node.lower, node.upper, node.step)]
-        if not all(map(is_on_host, parts)):
-            self.refuse("A slice must be the same for all particles. Read one element at a time.")
-        return Known(slice(*map(host_value, parts)))
 
-    def _subscript(self, index: Value, owner: Value) -> Value:
-        if is_number(index) and not isinstance(getattr(owner, "value", None), dict):
-            return self.item(owner, index)
-        if isinstance(index, OneOf):
-            return self.each_case(self.present(index), lambda option: self._subscript(option, owner))
-        if is_tuple(owner) and isinstance(index, Known) and isinstance(index.value, slice):
-            return tuple_of(self.items(owner)[index.value])
-        if isinstance(index, Group) and is_tuple(index) and not is_tuple(owner):
-            indices = [item for item in index.items if is_number(item) or isinstance(item, OneOf)]
-            rest = [getattr(item, "value", None) for item in index.items[len(indices) :]]
-            is_array = isinstance(owner, Group) or is_known_array(getattr(owner, "value", None))
-            if is_array and all(isinstance(item, slice) and item == slice(None) for item in rest):
-                for item in indices:
-                    owner = self.item(owner, item)
-                return owner
-        if not is_on_host(owner) or not is_on_host(index):
-            self.refuse(
-                "This index cannot be compiled. Use an array or a list, with computed integers on its first axes."
-            )
-        return self.on_host(operator.getitem, [owner, index], {})
+def branch_condition(b: Builder, node: ast.expr) -> Value:
+    return _unless_surveying(b, condition(b, node))
 
-    def visit_subscript(self, node: ast.Subscript) -> Value:
-        owner = self.present(self.visit(node.value))
-        if isinstance(node.slice, ast.List):
-            self.refuse("A list of indices cannot be compiled. Read one element at a time.")
-        return self.each_case(owner, partial(self._subscript, self.visit(node.slice)))
 
-    def visit_call(self, node: ast.Call) -> Value:
-        function = self.present(self.visit(node.func))
-        consumes = any(getattr(function, "value", None) is f for f in (tuple, list, sum, min, max))
-        if consumes and node.args and isinstance(node.args[0], ast.GeneratorExp):
-            arguments = [self.visit_listcomp(node.args[0]), *self.unpacked(node.args[1:])]
-        else:
-            if any(getattr(function, "value", None) is f for f in (print, breakpoint)):
-                self.refuse("This cannot be compiled. To look inside one history, run it with replay.")
-            arguments = list(self.unpacked(node.args))
-        keywords: dict[str, Value] = {}
-        for keyword in node.keywords:
-            value = self.visit(keyword.value)
-            if keyword.arg is not None:
-                keywords[keyword.arg] = value
-            elif isinstance(value, Known) and isinstance(value.value, dict):
-                keywords |= {name: given(item) for name, item in value.value.items()}
-            else:
-                self.refuse("** needs a dict from outside the function. Name each argument.")
-        places, self.places = self.places, (*self.places, node)
-        try:
-            return self.each_case(function, lambda option: self.call(option, arguments, keywords))
-        finally:
-            self.places = places
+def _short_circuit(b: Builder, is_and: bool, parts: Sequence[Any], value_of: Callable[[Any], Value]) -> Value:
+    first = value_of(parts[0])
+    if len(parts) == 1:
+        return first
+    rest = partial(_short_circuit, b, is_and, parts[1:], value_of)
+
+    holds = _unless_surveying(b, truth(b, first))
+    if is_and:
+        return fork(b, holds, rest, lambda: first)
+    return fork(b, holds, partial(narrow, b, first, lambda option: option != NONE, "This value is None."), rest)
+
+
+def _compare(b: Builder, op: ast.cmpop, x: Value, y: Value) -> Value:
+    if type(op) in _ORDERS:
+        return comparisons.compare(b, _ORDERS[type(op)], x, y)
+    result = indexing.contains(b, y, x) if isinstance(op, ast.In | ast.NotIn) else comparisons.identical(b, x, y)
+    return negation(b, result) if isinstance(op, ast.NotIn | ast.IsNot) else result
+
+
+def _comparison(b: Builder, node: ast.Compare) -> Value:
+    operands = [evaluate(b, node.left)]
+
+    def link(number: int) -> Value:
+        op, right = node.ops[number], node.comparators[number]
+        is_test_of_a_set = isinstance(op, ast.In | ast.NotIn) and isinstance(right, ast.Set)
+        operands.append(Tuple(tuple(_spread(b, right.elts))) if is_test_of_a_set else evaluate(b, right))  # type: ignore[attr-defined]
+        return _compare(b, op, *operands[-2:])
+
+    return _short_circuit(b, True, range(len(node.ops)), link)
+
+
+def _call(b: Builder, node: ast.Call) -> Value:
+    function = evaluate(b, node.func)
+    if function in (Constant(print), Constant(breakpoint)):
+        b.refuse(f"{example(function).__name__} cannot be compiled.", _TO_PRINT)
+    arguments = list(_spread(b, node.args))
+    if function == Constant(super) and not arguments and b.frame.scope.kind.first_parameter:
+        arguments = [read_name(b, "__class__"), read_name(b, b.frame.scope.kind.first_parameter)]
+    keywords: dict[str, Value] = {}
+    for keyword in node.keywords:
+        value = evaluate(b, keyword.value)
+        if keyword.arg is None:
+            value = b.call(Constant(dict), [value], {})
+        pairs = [Tuple((Constant(keyword.arg), value))] if keyword.arg else items_of(b, DictView((value,), "items"))
+        for name, item in (items_of(b, pair) for pair in pairs):
+            if not isinstance(example(name), str) or example(name) in keywords:
+                b.fail("A keyword is given twice, or is no string.")
+            keywords[example(name)] = item
+    with b.within(node):
+        return b.call(function, arguments, keywords)
+
+
+def _unpack(b: Builder, targets: Sequence[ast.expr], value: Value) -> Value:
+    """A `Tuple` with a value for each target."""
+    star = next((place for place, target in enumerate(targets) if isinstance(target, ast.Starred)), None)
+
+    def wrong_number(count: str) -> NoReturn:
+        b.fail(f"There are {count} values for {len(targets)} names.")
+
+    def of(items: Value) -> Value:
+        parts = items_of(b, items)
+        if len(parts) != len(targets) and (star is None or len(parts) < len(targets) - 1):
+            b.misuse(f"There are {len(parts)} values for {len(targets)} names.", "Give a name to each, or one a *.")
+        if star is None:
+            return items
+        end = len(parts) - (len(targets) - star - 1)
+        return Tuple((*parts[:star], new_list(b, parts[star:end]), *parts[end:]))
+
+    def one_by_one(iterable: Value) -> Value:
+        if isinstance(iterable, Tuple):
+            return of(iterable)
+        iterator = iterate(b, iterable)
+        if star is not None or (isinstance(iterator, Ref) and iterator.address.kind.unrolls(b, iterator, True)):
+            return each_case(b, collect(b, iterator), of)
+        parts = tuple(iterators.advance(b, iterator, partial(wrong_number, "too few")) for _ in targets)
+        with b.exits() as ended:
+            iterators.advance(b, iterator, lambda: b.leave(ended))
+            wrong_number("too many")
+        join(b, ended)
+        return Tuple(parts)
+
+    return each_case(b, value, one_by_one)
+
+
+def store_attribute(b: Builder, owner: Value, name: str) -> NoReturn:
+    b.refuse(f"This {describe(owner)} is shared by all particles, so a history cannot assign its {name}.", SHARED_CURE)
+
+
+def assign(b: Builder, target: ast.expr, value: Value) -> None:
+    match target:
+        case ast.Name():
+            assign_name(b, target.id, value)
+        case ast.Tuple() | ast.List():
+            for part, item in zip(target.elts, items_of(b, _unpack(b, target.elts, value)), strict=True):
+                assign(b, part.value if isinstance(part, ast.Starred) else part, item)
+        case ast.Subscript():
+            indexing.store(b, evaluate(b, target.value), evaluate(b, target.slice), value)
+        case ast.Attribute():
+            store_attribute(b, evaluate(b, target.value), target.attr)
+        case _:
+            refuse_construct(b, target)
+
+
+_PARTS = Parts(evaluate, branch_condition, assign)

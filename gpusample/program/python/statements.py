@@ -2,252 +2,213 @@
 
 import ast
 import contextlib
-import importlib
-import operator
-from collections.abc import Callable, Hashable, Iterator, Sequence
+import importlib.util
+import sys
+from collections.abc import Sequence
 from functools import partial
-from typing import NamedTuple, NoReturn
+from typing import Any, NoReturn
 
-from gpusample.program.ir.code import BOOL, I64
-from gpusample.program.ir.maths import where
+from gpusample.common.errors import CompileError
 from gpusample.program.ir.tape import Expr
-from gpusample.program.python.arithmetic import binary
-from gpusample.program.python.expressions import Expressions
-from gpusample.program.python.paths import Path, PathEndedError, as_text
-from gpusample.program.python.source import assigned_names
-from gpusample.program.python.values import (
-    NONE,
-    Known,
-    Number,
-    Value,
-    host_value,
-    is_fixed,
-    is_number,
-    is_tuple,
-    tuple_of,
-    type_of,
+from gpusample.program.python import arithmetic, host, indexing, operators, outside
+from gpusample.program.python.builder import Builder, Loop, Path, as_text
+from gpusample.program.python.control import count_turn, fork, join, loop
+from gpusample.program.python.expressions import (
+    assign,
+    branch_condition,
+    closure,
+    condition,
+    evaluate,
+    refuse_construct,
+    store_attribute,
 )
+from gpusample.program.python.heap import Key
+from gpusample.program.python.iterators import for_each
+from gpusample.program.python.objects import attribute
+from gpusample.program.python.scopes import assign_name, assigned_names, read_name
+from gpusample.program.python.types import is_number, is_real
+from gpusample.program.python.values import NONE, Constant, Value
 
-_MOST_UNROLLED = 4  # turns of a range that is written in the source
+_LONGEST_CHAIN = 8  # of `elif`s that are translated as branches within branches
+_MOST_SHOWN = 8  # numbers in a message
 
 
-class _Loop(NamedTuple):
-    breaks: list[Path]
-    continues: list[Path]
+def run(b: Builder, statements: Sequence[ast.stmt]) -> None:
+    for statement in statements:
+        b.node, b.frame.line = statement, statement.lineno
+        is_skipped = b.settings.surveys and isinstance(statement, ast.Expr)
+        with b.temporaries(), contextlib.suppress(CompileError) if is_skipped else contextlib.nullcontext():
+            _run(b, statement)
 
 
-class Statements(Expressions):
-    loops: list[_Loop]
-
-    def run(self, statements: Sequence[ast.stmt]) -> None:
-        for statement in statements:
-            self.visit(statement)
-
-    def assign(self, target: ast.expr, value: Value) -> None:
-        if isinstance(target, ast.Name):
-            self.variables[self.frame, target.id] = value
-        elif isinstance(target, ast.Tuple | ast.List):
-            items = self.items(value)
-            if len(items) != len(target.elts):
-                self.refuse(f"There are {len(items)} values for {len(target.elts)} names. Give a name to each.")
-            for part, item in zip(target.elts, items, strict=True):
-                self.assign(part, item)
-        else:
-            self.refuse(
-                "Only plain variables can be assigned, since particles run side by side. "
-                "Make a new tuple, add to a Tally or a Bank, or return the value."
+def _run(b: Builder, node: ast.stmt) -> None:
+    match node:
+        case ast.Assign():
+            value = evaluate(b, node.value)
+            for target in node.targets:
+                assign(b, target, value)
+        case ast.AugAssign():
+            _augment(b, node)
+        case ast.AnnAssign():
+            if node.value is not None:
+                assign(b, node.target, evaluate(b, node.value))
+        case ast.Expr():
+            evaluate(b, node.value)
+        case ast.If():
+            _if(b, node)
+        case ast.While():
+            _while(b, node)
+        case ast.For():
+            turn = partial(_turn_of_for, b, node)
+            for_each(
+                b, evaluate(b, node.iter), turn, partial(run, b, node.orelse), eager=False, assigned=_assigned(b, node)
             )
+        case ast.Return():
+            b.leave(b.frame.returns, NONE if node.value is None else evaluate(b, node.value))
+        case ast.Break():
+            b.leave(b.frame.loops[-1].breaks)
+        case ast.Continue():
+            b.leave(b.frame.loops[-1].continues)
+        case ast.Assert():
+            _assert(b, node)
+        case ast.Raise(exc=ast.Call() as error):
+            _fail_with(b, as_text(ast.unparse(error.func)), error.args[0] if error.args else None)
+        case ast.Raise():
+            _fail_with(b, as_text(ast.unparse(node.exc or node)), None)
+        case ast.FunctionDef():
+            decorators = [evaluate(b, decorator) for decorator in node.decorator_list]
+            function: Value = closure(b, node)
+            for decorator in reversed(decorators):
+                function = b.call(decorator, [function], {})
+            assign_name(b, node.name, function)
+        case ast.Import() | ast.ImportFrom():
+            _import(b, node)
+        case ast.Pass() | ast.Global() | ast.Nonlocal():
+            pass
+        case _:
+            refuse_construct(b, node)
 
-    def visit_assign(self, node: ast.Assign) -> None:
-        value = self.visit(node.value)
-        for target in node.targets:
-            self.assign(target, value)
 
-    def visit_annassign(self, node: ast.AnnAssign) -> None:
-        if node.value is not None:
-            self.assign(node.target, self.visit(node.value))
+def _augment(b: Builder, node: ast.AugAssign) -> None:
+    target, op = node.target, operators.BINARY[type(node.op)]
+    if isinstance(target, ast.Attribute):
+        store_attribute(b, evaluate(b, target.value), target.attr)
+    if isinstance(target, ast.Name):
+        assign_name(b, target.id, operators.in_place(b, op, read_name(b, target.id), evaluate(b, node.value)))
+    else:
+        owner, index = evaluate(b, target.value), evaluate(b, target.slice)
+        new = operators.in_place(b, op, indexing.subscript(b, owner, index), evaluate(b, node.value))
+        indexing.store(b, owner, index, new)
 
-    def visit_augassign(self, node: ast.AugAssign) -> None:
-        if not isinstance(node.target, ast.Name):
-            self.assign(node.target, NONE)
-        old = self.number(self.visit(node.target))  # an array would be changed in place
-        self.assign(node.target, self.operate(self.operator_of(node), old, self.visit(node.value)))
 
-    def visit_expr(self, node: ast.Expr) -> None:
-        self.visit(node.value)
+def _if(b: Builder, node: ast.If) -> None:
+    chain = [node]
+    while len(chain[-1].orelse) == 1 and isinstance(chain[-1].orelse[0], ast.If):
+        chain.append(chain[-1].orelse[0])
+    if len(chain) <= _LONGEST_CHAIN:
+        fork(b, branch_condition(b, node.test), partial(run, b, node.body), partial(run, b, node.orelse))
+        return
 
-    def visit_pass(self, node: ast.Pass) -> None:
-        pass
+    def take(body: Sequence[ast.stmt]) -> NoReturn:
+        run(b, body)
+        b.leave(ends)
 
-    def visit_functiondef(self, node: ast.FunctionDef) -> None:
-        self.variables[self.frame, node.name] = self.visit_lambda(node)
+    with b.exits() as ends:
+        for link in chain:
+            fork(b, branch_condition(b, link.test), partial(take, link.body), lambda: None)
+        take(chain[-1].orelse)
+    join(b, ends)
 
-    def visit_import(self, node: ast.Import) -> None:
-        for alias in node.names:
-            module, top = importlib.import_module(alias.name), alias.name.partition(".")[0]
-            self.variables[self.frame, alias.asname or top] = Known(module if alias.asname else __import__(top))
 
-    def visit_importfrom(self, node: ast.ImportFrom) -> None:
-        module = importlib.import_module(
-            "." * node.level + (node.module or ""), self.frame.function.__globals__.get("__package__")
-        )
-        for alias in node.names:
-            self.variables[self.frame, alias.asname or alias.name] = self.attribute(alias.name, Known(module))
+def _assigned(b: Builder, node: ast.While | ast.For) -> list[Key]:
+    scope = b.frame.scope
+    return [(scope, name) for name in assigned_names(node) if name in scope.kind.names]
 
-    def visit_if(self, node: ast.If) -> None:
-        self.fork(self.condition(node.test), partial(self.run, node.body), partial(self.run, node.orelse))
 
-    def _message(self, node: ast.expr | None) -> tuple[str, list[Expr]]:
-        """A format string and its values, from the text of an `assert` or an exception."""
-        if node is None:
-            return "", []
-        text = ": "
-        values: list[Expr] = []
-        for part in node.values if isinstance(node, ast.JoinedStr) else [node]:
-            inner = part.value if isinstance(part, ast.FormattedValue) else part
-            value = self.visit(inner) if isinstance(inner, ast.Name | ast.Constant) else None
-            if value is not None and is_number(value) and len(values) < 8:
-                text += "{}"
-                values.append(self.convert(value, type_of(value, self.real)))
-            else:
-                text += as_text(str(value.value) if isinstance(value, Known) else ast.unparse(inner))
-        return text, values
+def _turn(b: Builder, node: ast.While | ast.For, breaks: list[Path]) -> None:
+    """One pass through a loop's body, up to the point where the next would start."""
+    frame = b.frame
+    with b.exits() as continues:
+        frame.loops.append(Loop(breaks, continues))
+        try:
+            run(b, node.body)
+            continues.append(b.here())
+        finally:
+            frame.loops.pop()
+            b.node, frame.line = node, node.lineno
+    join(b, continues)
 
-    def visit_assert(self, node: ast.Assert) -> None:
-        holds, said = self.condition(node.test), as_text(f"The assertion `{ast.unparse(node.test)}` has failed")
-        if node.msg is None and not is_fixed(holds):
-            self.check(self.convert(holds, BOOL), said + ".")
+
+def _turn_of_for(b: Builder, node: ast.For, item: Value, breaks: list[Path]) -> None:
+    assign(b, node.target, item)
+    _turn(b, node, breaks)
+
+
+def _while(b: Builder, node: ast.While) -> None:
+    def turn() -> None:
+        fork(b, condition(b, node.test), lambda: None, lambda: b.leave(finished))
+        count_turn(b)
+        _turn(b, node, breaks)
+
+    with b.exits() as breaks:
+        with b.exits() as finished:
+            loop(b, turn, _assigned(b, node))
+        join(b, finished)
+        run(b, node.orelse)
+        breaks.append(b.here())
+    join(b, breaks)
+
+
+def _message(b: Builder, node: ast.expr | None) -> tuple[str, list[Expr]]:
+    """A format string and its values, from the text of an `assert` or an exception."""
+    if node is None:
+        return "", []
+    text, values = ": ", list[Expr]()
+    for part in node.values if isinstance(node, ast.JoinedStr) else [node]:
+        inner = part.value if isinstance(part, ast.FormattedValue) else part
+        value = evaluate(b, inner) if isinstance(inner, ast.Name | ast.Constant) else None
+        if value is not None and is_number(value) and len(values) < _MOST_SHOWN:
+            number = arithmetic.as_scalar(b, value)
+            text += "{}"
+            values.append(number.whole if is_real(number) is False and number.whole is not None else b.real(number))
         else:
-            self.fork(holds, lambda: None, partial(self._fail_with, said, node.msg))
+            text += as_text(str(value.value) if isinstance(value, Constant) else ast.unparse(inner))
+    return text, values
 
-    def _fail_with(self, start: str, detail: ast.expr | None) -> NoReturn:
-        text, values = self._message(detail)
-        self.fail(f"{start}{text.rstrip('.')}.", *values)
 
-    def visit_raise(self, node: ast.Raise) -> None:
-        error = node.exc
-        if isinstance(error, ast.Call):
-            self._fail_with(as_text(ast.unparse(error.func)), error.args[0] if error.args else None)
-        self._fail_with(as_text(ast.unparse(error or node)), None)
+def _fail_with(b: Builder, start: str, detail: ast.expr | None) -> NoReturn:
+    text, values = _message(b, detail)
+    b.fail(f"{start}{text.rstrip('.')}.", *values)
 
-    def _leave(self, paths: list[Path], value: Value = NONE) -> NoReturn:
-        paths.append(self.here(value))
-        raise PathEndedError
 
-    def visit_return(self, node: ast.Return) -> None:
-        self._leave(self.returns, NONE if node.value is None else self.visit(node.value))
+def _assert(b: Builder, node: ast.Assert) -> None:
+    holds, said = condition(b, node.test), as_text(f"The assertion `{ast.unparse(node.test)}` has failed")
+    if node.msg is None and not isinstance(holds, Constant):
+        b.check(b.truth(arithmetic.number(b, holds)), said + ".")
+    else:
+        fork(b, holds, lambda: None, partial(_fail_with, b, said, node.msg))
 
-    def visit_break(self, node: ast.Break) -> None:
-        self._leave(self.loops[-1].breaks)
 
-    def visit_continue(self, node: ast.Continue) -> None:
-        self._leave(self.loops[-1].continues)
+def _module(name: str, package: Any, member: str, loads: bool) -> Any:
+    """What an import gives: the module; with the `member` ".", its top package; with another, one that has it."""
+    try:
+        if not loads and importlib.util.resolve_name(name, package) not in sys.modules:
+            raise ImportError(name)
+        module = importlib.import_module(name, package)
+        if member not in ("", ".") and not hasattr(module, member):
+            importlib.import_module(f"{module.__name__}.{member}")
+    except ImportError as error:
+        return host.Raised(f"ImportError: {error}", True)
+    return importlib.import_module(name.partition(".")[0]) if member == "." else module
 
-    def _turn(self, body: Sequence[ast.stmt], breaks: list[Path]) -> None:
-        """One pass through a loop's body, up to the point where the next would start."""
-        self.loops.append(loop := _Loop(breaks, []))
-        with contextlib.suppress(PathEndedError):
-            self.run(body)
-            loop.continues.append(self.here())
-        self.loops.pop()
-        self.join(loop.continues)
 
-    @contextlib.contextmanager
-    def _until_break(self) -> Iterator[list[Path]]:
-        """Afterwards, the paths that broke out meet the one that got to the end."""
-        breaks: list[Path] = []
-        with contextlib.suppress(PathEndedError):
-            yield breaks
-            breaks.append(self.here())
-        self.join(breaks)
-
-    def _loop(
-        self,
-        node: ast.While | ast.For,
-        goes_on: Callable[[], Value],
-        start_turn: Callable[[], None],
-        own: Sequence[Hashable] = (),
-    ) -> None:
-        assigned = [(self.frame, name) for name in sorted(assigned_names([node]))]
-        jump_back = self.start_loop((self.places, self.frame, node), [*own, *assigned])
-        with self._until_break() as breaks:
-
-            def turn() -> NoReturn:
-                self.count_step()
-                start_turn()
-                self._turn(node.body, breaks)
-                self.line = node.lineno
-                jump_back()
-                raise PathEndedError
-
-            self.fork(goes_on(), turn, lambda: None)
-            self.run(node.orelse)
-
-    def visit_while(self, node: ast.While) -> None:
-        self._loop(node, partial(self.condition, node.test), lambda: None)
-
-    def _counted(self, node: ast.For, bounds: Sequence[Value], item: Callable[[Value], Value]) -> None:
-        key = (self.frame, node)
-        self.variables[key] = Number(self.convert(bounds[0], I64))
-        stop, step = (self.convert(bound, I64) for bound in bounds[1:])
-        if not is_fixed(bounds[2]) or not host_value(bounds[2]):
-            self.check(step != 0, "The step of this range is zero. Give it another.")
-
-        def goes_on() -> Value:
-            count = self.convert(self.variables[key], I64)
-            if is_fixed(bounds[2]):
-                return Number(count < stop if host_value(bounds[2]) > 0 else count > stop)
-            return Number(where(step > 0, count < stop, count > stop))
-
-        def start_turn() -> None:
-            count = self.variables[key]
-            by_one = is_fixed(bounds[2]) and abs(host_value(bounds[2])) == 1  # it cannot pass the stop and overflow
-            self.variables[key] = (
-                Number(self.convert(count, I64) + step) if by_one else binary(self, operator.add, count, Number(step))
-            )
-            self.assign(node.target, item(count))
-
-        self._loop(node, goes_on, start_turn, [key])
-        self.variables.pop(key, None)
-
-    def _unrolled(self, node: ast.For, items: Sequence[Value]) -> None:
-        places = self.places
-        with self._until_break() as breaks:
-            try:
-                for turn, item in enumerate(items):
-                    self.places = (*places, node, turn)
-                    self.assign(node.target, item)
-                    self._turn(node.body, breaks)
-            finally:
-                self.places = places
-            self.run(node.orelse)
-
-    def _arguments_if_call_of(self, function: object, node: ast.expr) -> list[Value] | None:
-        plain = isinstance(node, ast.Call) and isinstance(node.func, ast.Name) and not node.keywords
-        if not plain or not isinstance(node, ast.Call) or getattr(self.visit(node.func), "value", None) is not function:
-            return None
-        return list(self.unpacked(node.args))
-
-    def visit_for(self, node: ast.For) -> None:
-        if (bounds := self._arguments_if_call_of(range, node.iter)) is not None:
-            if not 1 <= len(bounds) <= 3:
-                self.refuse("range takes one, two or three integers.")
-            bounds = [self.whole_number(bound) for bound in bounds]
-            bounds = [*([Known(0)] * (len(bounds) == 1)), *bounds, Known(1)][:3]
-            if all(map(is_fixed, bounds)) and host_value(bounds[2]):
-                turns = range(*map(host_value, bounds))
-                if len(turns) <= _MOST_UNROLLED:
-                    return self._unrolled(node, [Known(turn) for turn in turns])
-            return self._counted(node, bounds, lambda count: count)
-        numbered = self._arguments_if_call_of(enumerate, node.iter)
-        if numbered is not None and len(numbered) != 1:
-            self.refuse("enumerate is compiled with one argument. Add the start to the number.")
-        sequence = self.visit(node.iter) if numbered is None else numbered[0]
-
-        def labelled(count: Value, item: Value) -> Value:
-            return item if numbered is None else tuple_of((count, item))
-
-        if is_tuple(sequence) or self.view(sequence) is None:
-            return self._unrolled(node, [labelled(Known(i), item) for i, item in enumerate(self.items(sequence))])
-        bounds = [Known(0), self.length(sequence), Known(1)]
-        return self._counted(node, bounds, lambda count: labelled(count, self.item(sequence, count)))
+def _import(b: Builder, node: ast.Import | ast.ImportFrom) -> None:
+    loads = Constant(not b.settings.surveys)  # a survey meets imports that never run
+    for alias in node.names:
+        if isinstance(node, ast.Import):
+            module = outside.read(b, _module, Constant(alias.name), NONE, Constant("" if alias.asname else "."), loads)
+            assign_name(b, alias.asname or alias.name.partition(".")[0], module)
+        else:
+            name, package = "." * node.level + (node.module or ""), read_name(b, "__package__") if node.level else NONE
+            module = outside.read(b, _module, Constant(name), package, Constant(alias.name), loads)
+            assign_name(b, alias.asname or alias.name, attribute(b, module, alias.name))

@@ -1,151 +1,199 @@
-"""What a Python variable can hold while its function is translated."""
+"""All that a Python variable can hold while its function is translated."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
-from types import BuiltinMethodType, MethodType
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpusample.common.arrays import adopted, on_device
-from gpusample.program.ir.code import BOOL, I64, U64
 from gpusample.program.ir.tape import Expr
 
-NUMBERS = (int, float, np.bool_, np.integer, np.floating)
-_LONGEST_TUPLE = 64  # a longer one is treated as a table
+LEAST, GREATEST = -(2**63), 2**63 - 1  # of a computed integer
+Flag = bool | Expr  # known while translating, or only to each particle
 
 
 @dataclass(frozen=True, eq=False)
-class Known:
-    """An object that is the same for all particles. Only a `fixed` number may shape the code: others are data."""
+class Constant:
+    """A compile-time constant: a literal, None, a string, a switch, or a function or module of a library."""
 
     value: Any
-    fixed: bool = True
+
+    def _key(self) -> Any:
+        by_value = isinstance(self.value, int | float | str | np.generic)
+        return (type(self.value), repr(self.value)) if by_value else id(self.value)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Constant) and self._key() == other._key()
+
+    def __hash__(self) -> int:
+        return hash(self._key())
 
 
 @dataclass(frozen=True, eq=False)
-class Number:
-    """A number that is computed. As a `numpy` scalar it gives infinity or NaN where a Python number raises."""
+class Outside:
+    """An object or a number that is the same for all particles, and is read anew at each call.
 
-    expr: Expr
-    numpy: bool = False
-
-
-@dataclass(frozen=True, eq=False)
-class Group:
-    """Several values. By `kind`, it is:
-
-    - tuple: a tuple or list of the items.
-    - view: part of the array `subject`, after `detail` indices. Its item is their flat index.
-    - method: the method `detail` of its item.
-    - closure: a function defined within another. `detail` is its definition and the frame around it.
-    - call: `subject` applied to the items, the last of which have the names `detail`. It is made when it is used.
+    `place` is that in the recording. Code may depend on `value` only through `Inputs.decide`.
     """
 
-    kind: str
-    items: tuple["Value", ...]
-    subject: Any = None
-    detail: Hashable = None
+    value: Any
+    place: int
+    made_at: Hashable = None  # where the function makes it, if Python would make a new one each time
 
 
 @dataclass(frozen=True, eq=False)
-class OneOf:
+class Scalar:
+    """A computed bool, int or float, of Python's or of NumPy's. Where paths have met, flags say which it is.
+
+    One that may be an int or a float has both parts, and `real` is its value in either case.
+    """
+
+    whole: Expr | None
+    real: Expr | None
+    is_real: Flag
+    is_bool: Flag = False
+    is_numpy: Flag = False
+    low: int = LEAST  # the bounds of `whole`, which spare many checks
+    high: int = GREATEST
+    usually_whole: bool = False  # whether it is a float only as 2 ** k is, for a negative k
+
+
+@dataclass(frozen=True, eq=False)
+class Compound:
+    """A value that is made of others, and never changes. Those of one class and label differ only in their parts."""
+
+    parts: tuple["Value", ...]
+    label: Any = None
+
+
+class Tuple(Compound):
+    """A tuple; or what a list holds."""
+
+
+class Entries(Compound):
+    """What a dict holds. The label is its keys."""
+
+
+class DictView(Compound):
+    """The part is a dict. The label is "keys", "values" or "items"."""
+
+
+class Range(Compound):
+    """The parts are its start, stop and step."""
+
+
+class Slice(Compound):
+    """The parts are its start, stop and step."""
+
+
+class Layout(NamedTuple):
+    buffer: Outside  # an array
+    origin: Outside  # that array; or the list of arrays that are laid end to end in it
+    axes: tuple[int | None, ...]  # the origin's axis along which each of the view's runs; None if it runs backwards
+
+
+class View(Compound):
+    """A part of an array from outside. The parts are the flat index of its first element, its shape and its strides."""
+
+    label: Layout
+
+    @property
+    def start(self) -> "Value":
+        return self.parts[0]
+
+    @property
+    def shape(self) -> tuple["Value", ...]:
+        return self.parts[1 : 1 + len(self.label.axes)]
+
+    @property
+    def strides(self) -> tuple["Value", ...]:
+        return self.parts[1 + len(self.label.axes) :]
+
+
+class Family(NamedTuple):
+    members: Outside  # a list of like objects
+    folds: bool  # whether arithmetic on their numbers is done on the host, as it would be for each of them alone
+
+
+class Pick(Compound):
+    """One of several like objects from outside. Its part says which, and what is read from it becomes a table."""
+
+    label: Family
+
+    @property
+    def index(self) -> Scalar:
+        assert isinstance(self.parts[0], Scalar)
+        return self.parts[0]
+
+
+class Method(Compound):
+    """A function that is bound to its first argument. The label is what tells it from other functions."""
+
+
+class Closure(Compound):
+    """A function that is defined within another. The label is its definition; the parts are its scope and defaults."""
+
+
+class Super(Compound):
+    """What super() gives. The parts are the class and the object."""
+
+
+class Deferred(Compound):
+    """A library object with computed arguments, which is made only when it is used. The label is a `Recipe`."""
+
+
+class Recipe(NamedTuple):
+    kind: type  # of the object
+    function: "Value"  # that makes it; it is the first part too
+    keywords: tuple[str, ...]  # the names of the last parts
+
+
+class Opaque(Compound):
+    """An object of the class in its label, such as a particle's stream, which only the rows of its methods know."""
+
+
+class Address(NamedTuple):
+    kind: Any  # list, dict, or what describes a scope or an iterator
+    name: Hashable
+
+
+class Ref(NamedTuple):
+    """An object that belongs to one history, and can change. Its fields are variables under its address."""
+
+    address: Address
+
+
+@dataclass(frozen=True, eq=False)
+class Union:
     """The option with the number `tag`, where paths that gave values of different kinds have met."""
 
     tag: Expr
     options: tuple["Value", ...]
 
 
-Value = Known | Number | Group | OneOf
+Value = Constant | Outside | Scalar | Compound | Ref | Union
 
-NONE, UNBOUND = Known(None), Known(object())
-
-
-def tuple_of(items: Any) -> Group:
-    return Group("tuple", tuple(items))
+NONE, TRUE, FALSE = Constant(None), Constant(True), Constant(False)
+UNBOUND = Constant(object())  # in a variable that has not been assigned
+ABSENT = Constant(object())  # in a field of an object that does not exist on this path
 
 
-def is_tuple(value: Value) -> bool:
-    return isinstance(value, Group) and value.kind == "tuple"
+def options_of(value: Value) -> tuple[Value, ...]:
+    return value.options if isinstance(value, Union) else (value,)
 
 
-def is_known_array(value: Any) -> bool:
-    """Subclasses, such as arrays with units or masks, have another meaning."""
-    return type(value) in (np.ndarray, np.memmap) or on_device(value)
+def addresses_in(value: Value) -> Iterator[Address]:
+    if isinstance(value, Ref):
+        yield value.address
+    elif isinstance(value, Compound | Union):
+        for part in value.parts if isinstance(value, Compound) else value.options:
+            yield from addresses_in(part)
 
 
-def given(value: Any, fixed: bool = True) -> Value:
-    """An object from outside the function. Its numbers are data, but a bool is a switch if it is `fixed`."""
-    if type(value) is tuple and len(value) <= _LONGEST_TUPLE:
-        return tuple_of(given(item, fixed) for item in value)
-    if is_known_array(value := adopted(value)) and not value.ndim:
-        value = value.get()[()] if on_device(value) else value[()]
-    return Known(value, not isinstance(value, NUMBERS) or (fixed and isinstance(value, bool)))
+def kind_key(value: Value) -> Any:
+    """Equal for values that differ only in their parts. Numbers are not asked."""
+    return (type(value), value.label, len(value.parts)) if isinstance(value, Compound) else value
 
 
-def is_number(value: Value) -> bool:
-    return isinstance(value, Number) or (isinstance(value, Known) and isinstance(value.value, NUMBERS))
-
-
-def is_numpy(value: Value) -> bool:
-    return value.numpy if isinstance(value, Number) else isinstance(getattr(value, "value", None), np.generic)
-
-
-def type_of(number: Value, real: str) -> str:
-    if isinstance(number, Number):
-        return number.expr.type
-    assert isinstance(number, Known)
-    if isinstance(number.value, bool | np.bool_):
-        return BOOL
-    return real if isinstance(number.value, float | np.floating) else I64 if number.value < 2**63 else U64
-
-
-def is_on_host(value: Value) -> bool:
-    """Whether Python can work with it now."""
-    if isinstance(value, Group):
-        return value.kind in ("tuple", "view") and all(map(is_on_host, value.items))
-    return isinstance(value, Known)
-
-
-def host_value(value: Value) -> Any:
-    if isinstance(value, Known):
-        return value.value
-    assert isinstance(value, Group)
-    if value.kind == "tuple":
-        return tuple(map(host_value, value.items))
-    assert isinstance(value.detail, int)
-    return value.subject[np.unravel_index(host_value(value.items[0]), value.subject.shape[: value.detail])]
-
-
-def is_fixed(value: Value) -> bool:
-    return all(map(is_fixed, value.items)) if isinstance(value, Group) else isinstance(value, Known) and value.fixed
-
-
-def identity(item: Any) -> Hashable:
-    """Equal for objects that cannot be told apart."""
-    if isinstance(item, NUMBERS):
-        return type(item).__name__, repr(item)
-    if isinstance(item, MethodType | BuiltinMethodType):
-        return id(item.__self__), item.__name__
-    if isinstance(item, slice):
-        return slice, item.start, item.stop, item.step
-    return item if isinstance(item, str | range) else id(item)
-
-
-def host_key(value: Value) -> Hashable:
-    """`identity`, for a value that is on the host."""
-    if isinstance(value, Known):
-        return identity(value.value)
-    assert isinstance(value, Group)
-    return value.kind, id(value.subject), value.detail, *map(host_key, value.items)
-
-
-def describe(value: Value) -> str:
-    if is_number(value):
-        return "a number"
-    if isinstance(value, Known):
-        return "None" if value.value is None else f"an object of type {type(value.value).__name__}"
-    if isinstance(value, OneOf):
-        return " or ".join(dict.fromkeys(map(describe, value.options)))
-    assert isinstance(value, Group)
-    return {"tuple": "a tuple", "view": "a row of an array", "call": "a distribution"}.get(value.kind, "a function")
+def bound_method(function: Value, receiver: Value) -> Method:
+    return Method((function, receiver), kind_key(function))

@@ -1,8 +1,7 @@
-"""What the front end accepts has Python's meaning, and the rest is refused with its place and a cure."""
+"""What the translator accepts has Python's meaning."""
 
 import dataclasses
 import functools
-import importlib.util
 import math
 import textwrap
 from collections import namedtuple
@@ -14,7 +13,6 @@ from scipy import special
 import gpusample as gs
 from tests.histories.support import assert_same_as_python, defined
 from tests.marks import exhaustive, exhaustive_where
-from tests.support import run_python
 
 
 @dataclasses.dataclass
@@ -140,72 +138,6 @@ def test_library_functions_agree_and_fail_where_python_does(call):
 def test_an_integer_never_wraps(term):
     with pytest.raises(gs.HistoryError, match=r"outgrown 64 bits|cannot be made an integer"):
         gs.Generator(1, backend="numpy").simulate(history(f"return {term}"), 1)
-
-
-REFUSED = {
-    "print(u)": "replay",
-    "A[0] = u": "Tally or a Bank",
-    "x = {'a': u}": "outside the function",
-    "try:\n    pass\nexcept ValueError:\n    pass": "Test with `if`",
-    "global A": "Tally or a Bank",
-    "return A[u]": r"int\(\)",
-    "return np.random.random()": "another generator",
-    "return np.fft.fft(u)": "np.interp",
-    "return A * u": "one component or element",
-    "return (u, 1) + (k, 2)": "one component or element",
-    "return (A[0] > u) + (A[1] > u)": r"int\(\)",
-    "return f(random)": "calls itself",
-    "return scaled()": "do not fit",
-    "return unknown": "not defined",
-    "return random.random(3)": "one number at a time",
-    "return random.shuffle(A)": "random.sample",
-    "return random.sample(u)": "needs a law",
-    "return random.sample(gs.Normal(A))": "random.index",
-    "return random.sample(gs.Tabular([0, 1], [u, 1]))": "beforehand",
-    "return np.searchsorted(A, u)": "Sort it",
-    "return round(u, 2)": "usual ones",
-    "MEDIA.append(u)": "cannot be compiled",
-    "return np.sqrt(X, X)": "cannot be compiled",
-    "return 2**70 + k": "int64",
-    "return any(random.random() < x for x in X)": r"\[ \]",
-}
-
-
-@pytest.mark.parametrize("body", REFUSED)
-def test_the_rest_is_refused_with_its_line_and_a_cure(body):
-    before = {name: np.copy(NAMES[name]) for name in "AX"}
-    with pytest.raises(gs.CompileError, match=rf"(?s)<cell .*>, line 3: .*{REFUSED[body]}") as caught:
-        gs.Generator(1, backend="numpy").simulate(history(body), 1)
-    assert body.splitlines()[0] in str(caught.value)
-    np.testing.assert_equal(before, {name: NAMES[name] for name in "AX"})
-
-
-def test_a_function_must_return_alike_on_every_path():
-    with pytest.raises(gs.CompileError, match="same numbers on every path"):
-        gs.Generator(1, backend="numpy").simulate(history("if k:\n    return u"), 1)
-
-
-def test_a_file_that_has_changed_since_its_import_is_refused(tmp_path):
-    path = tmp_path / "edited.py"
-    path.write_text("def f(random):\n    return 1 + random.random()\n")
-    specification = importlib.util.spec_from_file_location("edited", path)
-    specification.loader.exec_module(module := importlib.util.module_from_spec(specification))
-    path.write_text("def f(random):\n    return 2 + random.random()\n")
-    with pytest.raises(gs.CompileError, match="Import it again"):
-        gs.Generator(1, backend="numpy").simulate(module.f, 1)
-
-
-def test_lambdas_on_one_line_are_told_apart():
-    pair = defined("f = (lambda random: 1 + random.index, lambda random: 2 * random.index)\n")
-    rng = gs.Generator(1, backend="numpy")
-    assert [rng.simulate(f, 3).tolist() for f in pair] == [[1, 2, 3], [0, 2, 4]]
-
-
-def test_it_works_from_the_command_line_and_says_when_there_is_no_source():
-    script = "import gpusample as gs; print(gs.Generator(backend='numpy').simulate(lambda random: random.index, 3))"
-    assert run_python("-c", script).stdout.strip() == "[0 1 2]"
-    with pytest.raises(gs.CompileError, match="file or a notebook"):
-        gs.Generator(backend="numpy").simulate(eval(compile("lambda random: 1", "<stdin>", "eval")), 3)
 
 
 def test_numba_functions_are_read_as_python():

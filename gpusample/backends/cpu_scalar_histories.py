@@ -1,0 +1,67 @@
+"""Long histories on the CPU, one at a time, for as long as that takes less than building their SIMD kernel would."""
+
+import ctypes
+import time
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+
+from gpusample.backends.compiler import Compiler
+from gpusample.backends.cpu_source import cpu_history_source, scalar_history_source
+from gpusample.backends.kernel_cache import is_built, load
+from gpusample.backends.simulation import RECORDS, RUN, UNFINISHED, Outcome, RecordedScores, Simulation, TimeSlices
+from gpusample.backends.source import STATUS_FIELDS, pack_call
+from gpusample.program.flow.history_code import HistoryCode
+
+LONG = 1500  # steps
+_BUILD_SECONDS = 2e-3  # about what each step adds to the SIMD kernel's build
+_TRIAL_SECONDS = 0.2  # after these, the time that a whole run would take is estimated
+_RECORD_ROOM = 1 << 16
+
+
+class _ScalarKernel:
+    def __init__(self, compiler: Compiler, code: HistoryCode) -> None:
+        self._compiler, self._code = compiler, code
+        steps = sum(len(segment.code.instructions) for segment in code.segments)
+        is_wanted = steps > LONG and not is_built(compiler, cpu_history_source(code))
+        self.seconds_left = steps * _BUILD_SECONDS if is_wanted else 0.0
+
+    @cached_property
+    def run(self) -> Any:
+        function = load(self._compiler.for_quick_builds("-Og"), scalar_history_source(self._code)).gs_run
+        function.argtypes, function.restype = [ctypes.c_char_p] * 3, None
+        return function
+
+
+_kernel_of = lru_cache(maxsize=256)(_ScalarKernel)
+
+
+def run_one_by_one(compiler: Compiler, simulation: Simulation) -> Outcome | None:
+    """The outcome; or None, if the SIMD kernel is worth its build."""
+    code, rows = simulation.code, simulation.rows
+    if (kernel := _kernel_of(compiler, code)).seconds_left <= 0:
+        return None
+    run_kernel, (arguments, _arrays) = kernel.run, simulation.host_arguments()
+    outcome, scores = Outcome(simulation.new_results(np), []), RecordedScores(simulation.tally_sizes)
+    status, counters, next_row = np.zeros(STATUS_FIELDS, np.uint64), np.zeros(4, np.int64), np.zeros(1, np.int64)
+    room = _RECORD_ROOM + len(code.steps("record")) + len(code.steps("score"))
+    records, addresses = np.empty((room, code.record_words), np.uint64), simulation.result_addresses(outcome.results)
+    particle = np.zeros(4 + code.state_size(wide=False) + code.state_size(wide=True), np.int64)
+    memory = (counters.ctypes.data, records.ctypes.data, room, addresses.ctypes.data, 0, particle.ctypes.data)
+    call, slices, started = pack_call(simulation.call, status.ctypes.data), TimeSlices(16, 1 << 24), time.perf_counter()
+    while True:
+        run_kernel(arguments, call, RUN.pack(rows.start, len(rows), next_row.ctypes.data, 1, slices.rounds, *memory))
+        if status[0]:
+            raise simulation.fault(status)
+        outcome.records.append(scores.take(records[: counters[RECORDS]], particle[1:2] if particle[0] else ()))
+        counters[RECORDS], spent = 0, time.perf_counter() - started
+        if not counters[UNFINISHED]:
+            kernel.seconds_left -= spent
+            simulation.advance(len(rows))
+            outcome.cells = scores.cells
+            return outcome
+        if spent > _TRIAL_SECONDS and spent * len(rows) / next_row[0] > kernel.seconds_left:
+            kernel.seconds_left = 0
+            return None
+        slices.adjust()

@@ -175,7 +175,7 @@ class Builder:
                 message = "{} is beyond int64. Reduce it with % or & first."
                 self.check(any_of(number.is_real, number.whole.astype(I64) >= 0), message, number.whole)
             return number.whole.astype(type)
-        if type in (I64, U64) and not LIMITS[I64][0] <= example(number) <= LIMITS[type][1]:
+        if type in (I64, U64) and not LIMITS[I64][0] <= int(example(number)) <= LIMITS[type][1]:
             self.refuse(f"The integer {example(number)} does not fit in int64.", "Make it a float.")
         return self._from_host(number, type, {BOOL: bool, U32: _as_u32}.get(type, int))
 

@@ -31,6 +31,11 @@ def test_nothing_differs(first):
     assert particles > 250 and refused < 4
 
 
+def test_rare_programs():
+    """NumPy's bool meets an id where paths join; a read from outside has no operands."""
+    assert compare_all([1338, 1609]) == (20, 0)
+
+
 @exhaustive
 @pytest.mark.parametrize("backend", ["cpu", "cuda"], indirect=True)
 def test_nothing_differs_in_the_kernels(backend):

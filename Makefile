@@ -33,7 +33,7 @@ $(BIN)/python:
 
 # The extras depend on the NVIDIA driver, on any CuPy that is already there, and on whether there is a compiler.
 $(VENV)/.run $(VENV)/.test: $(VENV)/.%: pyproject.toml | $(BIN)/python
-	$(BIN)/pip install -q -e ".[$$($(BIN)/python -I gpusample/backends/nvidia_driver.py $*)]"
+	$(BIN)/pip install -q -e ".[$$($(BIN)/python -I gpusample/backends/cuda/nvidia_driver.py $*)]"
 	touch $@
 
 $(VENV)/.lint $(VENV)/.docs $(VENV)/.bench: $(VENV)/.%: pyproject.toml | $(BIN)/python

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from bench.portable_kernels import kernels
-from gpusample.backends.compiler import FLAGS
+from gpusample.backends.cpu.compiler import FLAGS
 
 _SANITIZE = "-march=native -O1 -fsanitize=address,undefined -fno-sanitize-recover=all"
 BUILDS = {

@@ -9,8 +9,8 @@ import gpusample as gs
 from examples import criticality, slab, tissue
 from gpusample.backends import select
 from gpusample.backends.call import SPAN, Call
-from gpusample.backends.cpu_histories import tally_memory
-from gpusample.backends.cpu_source import compact_source, cpu_history_source, cpu_source, scalar_source, shuffle_source
+from gpusample.backends.cpu.histories import tally_memory
+from gpusample.backends.cpu.source import compact_source, cpu_history_source, cpu_source, scalar_source, shuffle_source
 from gpusample.backends.simulation import gathered
 from gpusample.backends.source import RESULT_TYPES, pack_arguments, pack_call
 from gpusample.histories.compiled import CompiledHistory, Particles

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import gpusample as gs
-from gpusample.backends.cuda_device import OPTIONS
+from gpusample.backends.cuda.device import OPTIONS
 from gpusample.backends.source import kernel_source
 from gpusample.benchmark import peers
 from gpusample.estimation.bins import bin_number

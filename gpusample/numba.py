@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from gpusample.backends.cpu_kernels import working_compiler
-from gpusample.backends.kernel_cache import load
+from gpusample.backends.cpu.kernel_cache import load
+from gpusample.backends.cpu.kernels import working_compiler
 from gpusample.distributions.core.distribution import Distribution, require_law
 from gpusample.program.executors.emit import SCALARS
 from gpusample.program.ir.code import DTYPES

@@ -13,7 +13,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import gpusample as gs
-from gpusample.backends import cpu_kernels
+from gpusample.backends.cpu import kernels as cpu_kernels
 from gpusample.program.python import cache
 from gpusample.program.python.translator import translate
 from tests.virtual_gpu import hook

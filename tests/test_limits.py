@@ -11,10 +11,10 @@ import pytest
 
 import gpusample as gs
 from bench import limits
-from gpusample.backends import cpu_backend
 from gpusample.backends.call import Call
-from gpusample.backends.cpu_kernels import kernels_of
-from gpusample.backends.threads import watched
+from gpusample.backends.cpu import backend as cpu_backend
+from gpusample.backends.cpu.kernels import kernels_of
+from gpusample.backends.cpu.threads import watched
 from gpusample.program.ir.code import F64
 from gpusample.program.primitives.sampler import trace
 from tests.marks import exhaustive

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpusample.backends.call import Call
-from gpusample.backends.interpreted import INTERPRETED, Loops
-from gpusample.backends.interpreted_histories import interpret_histories
+from gpusample.backends.interpreter.histories import interpret_histories
+from gpusample.backends.interpreter.loops import INTERPRETED, Loops
 from gpusample.backends.simulation import Outcome, Simulation
 from gpusample.common.arrays import Array, Floats
 from gpusample.program.ir.code import DTYPES, Program

@@ -5,8 +5,8 @@ import warnings
 from functools import cache
 
 from gpusample.backends.base import Backend
-from gpusample.backends.numpy_backend import NumpyBackend
-from gpusample.backends.threads import usable_cpus
+from gpusample.backends.cpu.threads import usable_cpus
+from gpusample.backends.interpreter.backend import NumpyBackend
 from gpusample.common.errors import BackendError
 from gpusample.program.executors import elementwise
 
@@ -16,7 +16,7 @@ elementwise.device_runner = lambda program, size: select("cuda").apply(program, 
 
 
 def _should_have_a_gpu() -> bool:
-    from gpusample.backends import nvidia_driver
+    from gpusample.backends.cuda import nvidia_driver
 
     return nvidia_driver.is_present() and os.environ.get("CUDA_VISIBLE_DEVICES") not in ("", "-1")
 
@@ -45,11 +45,11 @@ def select(name: str = "auto", threads: int | None = None) -> Backend:
     if name == "auto":
         name = _first_working(NAMES)
     if name == "cuda":
-        from gpusample.backends.cuda_backend import CudaBackend
+        from gpusample.backends.cuda.backend import CudaBackend
 
         return CudaBackend()
     if name == "cpu":
-        from gpusample.backends.cpu_backend import CpuBackend
+        from gpusample.backends.cpu.backend import CpuBackend
 
         return CpuBackend(threads or usable_cpus())
     if name == "numpy":

@@ -8,7 +8,7 @@ import argparse
 import warnings
 from typing import Any
 
-from gpusample.backends.kernel_cache import cache_folder
+from gpusample.backends.cpu.kernel_cache import cache_folder
 from gpusample.backends.selection import NAMES, select
 from gpusample.cli import options, terminal
 from gpusample.common.errors import BackendError

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from gpusample.backends.call import Call
-from gpusample.backends.interpreted import summarise
+from gpusample.backends.interpreter.loops import summarise
 from gpusample.common.arrays import Array, asnumpy
 from gpusample.distributions.core.distribution import Distribution
 from gpusample.estimation.estimate import Estimate, combine

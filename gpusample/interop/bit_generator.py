@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from gpusample.backends.cpu_kernels import working_compiler
-from gpusample.backends.kernel_cache import load
+from gpusample.backends.cpu.kernel_cache import load
+from gpusample.backends.cpu.kernels import working_compiler
 from gpusample.backends.source import expand
 from gpusample.common.arrays import whole_number
 from gpusample.common.errors import BackendError

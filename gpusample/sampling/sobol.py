@@ -9,7 +9,7 @@ import numpy as np
 
 from gpusample.backends.base import Backend
 from gpusample.backends.call import MOMENT_FIELDS, SPAN, Call
-from gpusample.backends.interpreted import summarise
+from gpusample.backends.interpreter.loops import summarise
 from gpusample.common.arrays import Floats, Shape, asnumpy
 from gpusample.common.catalogue import find
 from gpusample.distributions.core.distribution import Distribution

@@ -46,7 +46,7 @@ MOVED_MODULES: dict[str, dict[str, str]] = {
     "distributions.truncated": {"distributions.composed": "tabulation"},
     "engine": {"sampling": "engine"},
     "errors": {"common": "errors"},
-    "estimate": {"estimation": "estimate", "backends": "interpreted"},
+    "estimate": {"estimation": "estimate", "backends": "interpreter.loops"},
     "estimators": {"sampling": "estimators", "estimation": "bins estimate terms"},
     "generator": {"sampling": "generator"},
     "numerics.survey": {"numerics": "find_mass"},
@@ -74,6 +74,26 @@ MOVED_MODULES: dict[str, dict[str, str]] = {
     "seeding": {"sampling": "seeding", "storage": "saved_state"},
     "streams": {"sampling": "streams"},
     "version": {"common": "version"},
+}
+# Modules that have moved whole. The old name gives the very same module.
+RENAMED_MODULES = {
+    "backends.compiler": "backends.cpu.compiler",
+    "backends.cpu_backend": "backends.cpu.backend",
+    "backends.cpu_histories": "backends.cpu.histories",
+    "backends.cpu_kernels": "backends.cpu.kernels",
+    "backends.cpu_source": "backends.cpu.source",
+    "backends.cuda_backend": "backends.cuda.backend",
+    "backends.cuda_device": "backends.cuda.device",
+    "backends.cuda_histories": "backends.cuda.histories",
+    "backends.cuda_launch": "backends.cuda.launch",
+    "backends.cuda_shuffle": "backends.cuda.shuffle",
+    "backends.cuda_streams": "backends.cuda.streams",
+    "backends.interpreted": "backends.interpreter.loops",
+    "backends.interpreted_histories": "backends.interpreter.histories",
+    "backends.kernel_cache": "backends.cpu.kernel_cache",
+    "backends.numpy_backend": "backends.interpreter.backend",
+    "backends.nvidia_driver": "backends.cuda.nvidia_driver",
+    "backends.threads": "backends.cpu.threads",
 }
 # For each old module: the names in it that have changed.
 RENAMED = {
@@ -116,7 +136,7 @@ class _Importer:
 
     def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
         package, _, old = name.partition(".")
-        if package == "gpusample" and old in MOVED_MODULES:
+        if package == "gpusample" and (old in MOVED_MODULES or old in RENAMED_MODULES):
             return ModuleSpec(name, self)  # type: ignore[arg-type]
         return None
 
@@ -124,7 +144,8 @@ class _Importer:
         return _MovedModule(spec.name)
 
     def exec_module(self, module: ModuleType) -> None:
-        """There is no code to run."""
+        if new := RENAMED_MODULES.get(module.__name__.removeprefix("gpusample.")):
+            sys.modules[module.__name__] = importlib.import_module(f"gpusample.{new}")
 
 
 def install() -> None:

@@ -53,7 +53,7 @@ def test_a_users_function_costs_one_read_of_the_status(virtual):
 
 
 def test_lanes_are_refilled_by_ballot(virtual, monkeypatch):
-    monkeypatch.setattr("gpusample.backends.cuda_launch._LAUNCH_SECONDS", 1e9)  # so that the second call is one launch
+    monkeypatch.setattr("gpusample.backends.cuda.launch._LAUNCH_SECONDS", 1e9)  # so that the second call is one launch
     rate, n = 0.14, 100_000
     rng, law = gs.Generator(1, backend="cuda"), gs.Rejection(f"{rate}", (0, 1), 1)
     for size in (4096, n):

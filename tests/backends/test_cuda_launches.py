@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import gpusample as gs
-from gpusample.backends import cuda_launch, cuda_streams
 from gpusample.backends.call import SPAN, Call
+from gpusample.backends.cuda import launch as cuda_launch, streams as cuda_streams
 from gpusample.program.ir.code import F64
 from gpusample.program.primitives.sampler import trace
 from tests.laws import law_of

@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from gpusample.backends import nvidia_driver
+from gpusample.backends.cuda import nvidia_driver
 from tests.support import ROOT, posix, run_python
 
 pytestmark = posix

@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 
 import gpusample as gs
-from gpusample.backends import cpu_kernels, select
+from gpusample.backends import select
 from gpusample.backends.call import Call
-from gpusample.backends.compiler import cpu_identity
+from gpusample.backends.cpu import kernels as cpu_kernels
+from gpusample.backends.cpu.compiler import cpu_identity
 from gpusample.program.ir.code import DTYPES, F32, F64
 from gpusample.program.primitives.sampler import trace
 from tests.laws import law_of

@@ -8,8 +8,8 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 import gpusample as gs
-from gpusample.backends import kernel_cache
-from gpusample.backends.compiler import candidates
+from gpusample.backends.cpu import kernel_cache
+from gpusample.backends.cpu.compiler import candidates
 from tests.marks import exhaustive
 from tests.support import posix, run_python
 

@@ -9,8 +9,9 @@ import pytest
 from scipy import stats
 
 import gpusample as gs
-from gpusample.backends import cpu_kernels, select
+from gpusample.backends import select
 from gpusample.backends.call import Call
+from gpusample.backends.cpu import kernels as cpu_kernels
 from gpusample.program.ir.code import U32, U64, Program
 from gpusample.program.ir.layout import MAX_ATTEMPTS, Tag
 from gpusample.program.ir.maths import where

@@ -13,7 +13,7 @@ import pytest
 import gpusample as gs
 from bench import sass
 from examples import slab
-from gpusample.backends import cuda_histories
+from gpusample.backends.cuda import histories as cuda_histories
 from gpusample.backends.simulation import TimeSlices
 from gpusample.backends.source import history_source
 from gpusample.histories.compiled import CompiledHistory, Particles

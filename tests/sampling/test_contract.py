@@ -141,7 +141,7 @@ def test_launch_shape_and_threads_do_not_matter(name, need, monkeypatch):
     assert_same_bits(expected, gs.Generator(1, backend="cpu", threads=7).sample(law_of(name), size))
     for blocks in (1, 7, 4096):
         rng = gs.Generator(1, backend=need("cuda"))
-        monkeypatch.setattr("gpusample.backends.cuda_backend.grid_blocks", lambda *_, blocks=blocks: blocks)
+        monkeypatch.setattr("gpusample.backends.cuda.backend.grid_blocks", lambda *_, blocks=blocks: blocks)
         assert_same_bits(expected, rng.sample(law_of(name), size))
 
 

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings, strategies as st
 
 import gpusample as gs
-from gpusample.backends import cpu_kernels
+from gpusample.backends.cpu import kernels as cpu_kernels
 from gpusample.backends.moments import merged_into_spans, tile_moments
 from gpusample.distributions.core.parameters import rules
 from gpusample.distributions.core.scalar_programs import program_from_scalars

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import gpusample as gs
-from gpusample.backends import cpu_scalar_histories
+from gpusample.backends.cpu import scalar_histories as cpu_scalar_histories
 from gpusample.histories.compiled import CompiledHistory, Particles
 from gpusample.program.ir.code import F64
 from tests.histories.support import assert_same_as_python

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpusample.backends.call import SPAN, Call
-from gpusample.backends.cuda_device import cupy, multiprocessors, require_current
-from gpusample.backends.cuda_streams import Upload
+from gpusample.backends.cuda.device import cupy, multiprocessors, require_current
+from gpusample.backends.cuda.streams import Upload
 from gpusample.backends.source import pack_arguments
 from gpusample.common.arrays import Array, on_device
 from gpusample.program.ir.code import Code, Program, Table

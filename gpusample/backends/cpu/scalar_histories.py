@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from gpusample.backends.compiler import Compiler
-from gpusample.backends.cpu_source import cpu_history_source, scalar_history_source
-from gpusample.backends.kernel_cache import is_built, load
+from gpusample.backends.cpu.compiler import Compiler
+from gpusample.backends.cpu.kernel_cache import is_built, load
+from gpusample.backends.cpu.source import cpu_history_source, scalar_history_source
 from gpusample.backends.simulation import RECORDS, RUN, UNFINISHED, Outcome, RecordedScores, Simulation, TimeSlices
 from gpusample.backends.source import STATUS_FIELDS, pack_call
 from gpusample.program.flow.history_code import HistoryCode

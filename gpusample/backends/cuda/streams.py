@@ -11,7 +11,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from gpusample.backends.cuda_device import cupy
+from gpusample.backends.cuda.device import cupy
 from gpusample.common.arrays import Array, is_borrowed
 
 _PER_THREAD = 2  # the handle that means each thread's own default stream

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gpusample.backends.base import Backend
-from gpusample.backends.interpreted import INTERPRETED
+from gpusample.backends.interpreter.loops import INTERPRETED
 from gpusample.common.arrays import Array
 
 

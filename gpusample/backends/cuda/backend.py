@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpusample.backends import cuda_shuffle
 from gpusample.backends.base import Backend
 from gpusample.backends.call import MOMENT_FIELDS, SPAN, TILE, Call
-from gpusample.backends.cuda_device import OPTIONS, cupy, multiprocessors, require_current
-from gpusample.backends.cuda_histories import run_on_gpu
-from gpusample.backends.cuda_launch import (
+from gpusample.backends.cuda import shuffle as cuda_shuffle
+from gpusample.backends.cuda.device import OPTIONS, cupy, multiprocessors, require_current
+from gpusample.backends.cuda.histories import run_on_gpu
+from gpusample.backends.cuda.launch import (
     BLOCK,
     WARP,
     by_value,
@@ -21,8 +21,8 @@ from gpusample.backends.cuda_launch import (
     launches,
     passed_arguments,
 )
-from gpusample.backends.cuda_streams import current_stream, in_order, keep_until_done
-from gpusample.backends.interpreted import Loops
+from gpusample.backends.cuda.streams import current_stream, in_order, keep_until_done
+from gpusample.backends.interpreter.loops import Loops
 from gpusample.backends.moments import merged_into_spans
 from gpusample.backends.simulation import Outcome, Simulation
 from gpusample.backends.source import STATUS_FIELDS, expand, kernel_source, pack_call

@@ -12,14 +12,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpusample.backends.call import MOMENT_FIELDS, SPAN, Call
-from gpusample.backends.cpu_histories import run_on_cpu
-from gpusample.backends.cpu_kernels import compact_kernel, kernels_of, shuffle_kernel, working_compiler
-from gpusample.backends.interpreted import Loops
+from gpusample.backends.cpu.histories import run_on_cpu
+from gpusample.backends.cpu.kernels import compact_kernel, kernels_of, shuffle_kernel, working_compiler
+from gpusample.backends.cpu.threads import share, watched
+from gpusample.backends.interpreter.backend import NumpyBackend
+from gpusample.backends.interpreter.loops import Loops
 from gpusample.backends.moments import merged_into_spans, tile_moments
-from gpusample.backends.numpy_backend import NumpyBackend
 from gpusample.backends.simulation import Outcome, Simulation
 from gpusample.backends.source import STATUS_FIELDS, pack_arguments, pack_call
-from gpusample.backends.threads import share, watched
 from gpusample.common.arrays import Array, Floats, asnumpy
 from gpusample.program.ir.code import DTYPES, Program, Table
 from gpusample.program.program_cache import keep, look_up

@@ -10,7 +10,7 @@ import hashlib
 import os
 from pathlib import Path
 
-from gpusample.backends.compiler import Compiler, cpu_identity
+from gpusample.backends.cpu.compiler import Compiler, cpu_identity
 from gpusample.common.errors import BackendError
 
 _DIGEST = hashlib.sha256().digest_size

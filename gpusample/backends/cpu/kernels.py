@@ -4,9 +4,9 @@ import ctypes
 from functools import cache, cached_property, lru_cache
 from typing import Any
 
-from gpusample.backends.compiler import Compiler, candidates
-from gpusample.backends.cpu_source import compact_source, cpu_source, scalar_source, shuffle_source
-from gpusample.backends.kernel_cache import is_built, load
+from gpusample.backends.cpu.compiler import Compiler, candidates
+from gpusample.backends.cpu.kernel_cache import is_built, load
+from gpusample.backends.cpu.source import compact_source, cpu_source, scalar_source, shuffle_source
 from gpusample.backends.source import expand
 from gpusample.common.errors import BackendError
 from gpusample.program.ir.code import Code

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gpusample.backends.nvidia_driver import advice
+from gpusample.backends.cuda.nvidia_driver import advice
 from gpusample.common.arrays import Array
 from gpusample.common.errors import BackendError
 

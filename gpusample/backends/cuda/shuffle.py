@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from gpusample.backends.cuda_device import OPTIONS, cupy, require_current
-from gpusample.backends.cuda_launch import BLOCK, grid_blocks
+from gpusample.backends.cuda.device import OPTIONS, cupy, require_current
+from gpusample.backends.cuda.launch import BLOCK, grid_blocks
 from gpusample.backends.source import expand
 from gpusample.common.arrays import Array
 

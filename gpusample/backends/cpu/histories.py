@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpusample.backends.compiler import Compiler
-from gpusample.backends.cpu_scalar_histories import run_one_by_one
-from gpusample.backends.cpu_source import cpu_history_source
-from gpusample.backends.kernel_cache import load
+from gpusample.backends.cpu.compiler import Compiler
+from gpusample.backends.cpu.kernel_cache import load
+from gpusample.backends.cpu.scalar_histories import run_one_by_one
+from gpusample.backends.cpu.source import cpu_history_source
+from gpusample.backends.cpu.threads import together
 from gpusample.backends.simulation import RECORDS, RUN, UNFINISHED, Outcome, Simulation, TimeSlices, gathered
 from gpusample.backends.source import STATUS_FIELDS, pack_call
-from gpusample.backends.threads import together
 from gpusample.program.executors.exact_sums import CELL_WORDS, new_cells
 from gpusample.program.flow.history_code import HistoryCode, Mode
 

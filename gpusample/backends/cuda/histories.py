@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from gpusample.backends.cuda_device import OPTIONS, cupy, multiprocessors
-from gpusample.backends.cuda_launch import BLOCK, WARP, by_value, device_arguments, passed_arguments
+from gpusample.backends.cuda.device import OPTIONS, cupy, multiprocessors
+from gpusample.backends.cuda.launch import BLOCK, WARP, by_value, device_arguments, passed_arguments
 from gpusample.backends.simulation import (
     BUSY,
     RECORDS,

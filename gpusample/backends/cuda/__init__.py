@@ -1,0 +1,1 @@
+"""The `cuda` backend: kernels that NVRTC builds and CuPy launches."""

@@ -116,9 +116,9 @@ BUGS = [
     ),
     (
         "a history's records sharing one id",
-        "gpusample/histories/bank.py",
-        "(ordinals | (Tag",
-        "(0 * ordinals | (Tag",
+        "gpusample/histories/scoring.py",
+        "number | b.graph.literal(FIRST_RECORD, U32)",
+        "b.graph.literal(FIRST_RECORD, U32)",
         "test_banks and not cuda and not cpu",
     ),
     (

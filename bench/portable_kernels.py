@@ -9,11 +9,13 @@ import gpusample as gs
 from examples import criticality, slab, tissue
 from gpusample.backends import select
 from gpusample.backends.call import SPAN, Call
-from gpusample.backends.cpu.histories import tally_memory
+from gpusample.backends.cpu.adder import CpuAdder
+from gpusample.backends.cpu.kernels import working_compiler
 from gpusample.backends.cpu.source import compact_source, cpu_history_source, cpu_source, scalar_source, shuffle_source
-from gpusample.backends.simulation import gathered
+from gpusample.backends.records import Records
 from gpusample.backends.source import RESULT_TYPES, pack_arguments, pack_call
 from gpusample.histories.compiled import CompiledHistory, Particles
+from gpusample.program.flow.history_code import Mode
 from gpusample.program.ir.code import DTYPES, F32, F64, U32, Table
 from gpusample.program.primitives.sampler import trace
 from gpusample.sampling.sobol import sampling_call
@@ -74,10 +76,13 @@ if (counters.unfinished) return 1;
 """
 
 
-def _sorted_records(code, parts):
-    """Their order depends on the number of lanes. The padding after their values is never written."""
-    rows = np.concatenate(parts)[:, : 2 + min((len(step.operands) for _, step in code.steps("record")), default=0)]
-    return rows[np.lexsort(rows.T)]
+def _flat(results, scores, banks):
+    cells = [part for tally in range(len(scores.sizes)) for part in scores.in_use(tally)]
+    return [
+        *results,
+        *cells,
+        *(np.concatenate(column) for parts in banks.values() for column in zip(*parts, strict=True)),
+    ]
 
 
 def history(f, real, *arguments):
@@ -85,8 +90,12 @@ def history(f, real, *arguments):
     code, sizes, outcome = simulation.code, simulation.tally_sizes, select("cpu").simulate(simulation)
     arrays, text = _launch(simulation.call)
     results = simulation.new_results(np)
-    tallies = [tally_memory(mode, size) for mode, size in zip(code.modes, sizes, strict=True)]
-    count = sum(map(len, outcome.records))
+
+    def tallies_of(scores):
+        return [scores.cells(tally, counts=mode == Mode.COUNTED) for tally, mode in enumerate(code.modes)]
+
+    tallies = tallies_of(simulation.new_scores(adder := CpuAdder(working_compiler())))
+    count = sum(len(part[0]) for parts in outcome.banks.values() for part in parts)
     records = np.zeros((count + 1024 * len(code.steps("record")), code.record_words), np.uint64)
     first_result, first_tally = len(arrays), len(arrays) + len(results)
     text += _RUN_HISTORIES.format(
@@ -98,10 +107,14 @@ def history(f, real, *arguments):
     )
 
     def outputs(after):
-        cells = [gathered([tally]) for tally in after[first_tally:-1]]
-        return [*after[first_result:first_tally], *cells, _sorted_records(code, [after[-1][:count]])]
+        scores, written = simulation.new_scores(adder), Records(simulation, np)
+        for cells, found in zip(tallies_of(scores), after[first_tally:-1], strict=True):
+            cells[:] = found
+        written.written.append(after[-1][:count])
+        written.settle(0)
+        return _flat(after[first_result:first_tally], scores, written.banks)
 
-    expected = [*outcome.results, *outcome.cells, _sorted_records(code, [records[:0], *outcome.records])]
+    expected = _flat(outcome.results, outcome.scores, outcome.banks)
     return Kernel(cpu_history_source(code), text, [*arrays, *results, *tallies, records], outputs, expected)
 
 
@@ -119,7 +132,7 @@ def histories():
     phase = gs.HenyeyGreenstein(0.75)
     for real in (F32, F64):
         yield f"slab {real}", history(slab.photon, real, gs.Tally(2), 0.9, 2.0, phase)
-        yield f"wander {real}", history(wander, real, gs.Tally((41, 41)), gs.Tally(3))
+        yield f"wander {real}", history(wander, real, gs.Tally((41, 41)), gs.Tally(3, batches=5))
     yield "tissue", history(tissue.photon, F64, gs.Tally(), gs.Tally(tissue.LAYERS), 0.9, 1.5, phase)
     yield "criticality", history(criticality.neutron, F64, np.linspace(-1, 1, SIZE), gs.Bank("x"), gs.Tally(), 1.0)
 

@@ -26,13 +26,13 @@ def neutron(random, sources, bank, yields, k):
 
 
 def generations(rng, n, count):
-    """The estimate of k from each generation, which starts with about n neutrons."""
-    ids, sources, k = np.arange(n), np.zeros(n), 1.0
+    """The estimate of k from each generation, which starts with n neutrons."""
+    rng.simulate(lambda random, bank: bank.append(0.0), n, bank := gs.Bank("x"))
+    k = 1.0
     for _ in range(count):
-        bank, yields = gs.Bank("x"), gs.Tally()
-        rng.simulate(neutron, ids, sources, bank, yields, k * len(ids) / n)
-        ids, sources, k = bank.ids, bank["x"], yields.mean
-        yield k
+        sources, bank, yields = bank.resample(n, rng), gs.Bank("x"), gs.Tally()
+        rng.simulate(neutron, sources, sources["x"], bank, yields, k)
+        yield (k := yields.mean)
 
 
 def main(n=10**5, inactive=20, active=100):

@@ -78,6 +78,7 @@ from gpusample.distributions.standard.zipf import Zipf as Zipf
 from gpusample.estimation.estimate import Estimate as Estimate
 from gpusample.files.from_file import from_file as from_file
 from gpusample.histories.bank import Bank as Bank
+from gpusample.histories.derive import derive as derive
 from gpusample.histories.from_sampler import from_sampler as from_sampler
 from gpusample.histories.tally import Tally as Tally
 from gpusample.integration.adapted import adapt as adapt

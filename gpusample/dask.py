@@ -7,22 +7,24 @@ how often it is run. With backend="auto" a worker uses its GPU if it has one.
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gpusample.backends import selection
 from gpusample.backends.call import Call
-from gpusample.backends.simulation import Outcome, Simulation
-from gpusample.common.arrays import Floats, Shape, as_shape, asnumpy, whole_number
+from gpusample.backends.scores import Adder
+from gpusample.backends.simulation import Simulation
+from gpusample.common.arrays import Floats, Shape, as_shape, asnumpy, on_device, whole_number
 from gpusample.common.errors import HistoryError
 from gpusample.distributions.core.distribution import Distribution, require_law
 from gpusample.distributions.core.tracing import select_element
 from gpusample.estimation.estimate import Estimate, check_error_bar
 from gpusample.estimation.terms import as_integrand
+from gpusample.histories.bank import Bank
 from gpusample.histories.compiled import CompiledHistory, Particles, require_function
-from gpusample.program.executors.exact_sums import add_cells, new_cells, used
+from gpusample.program.executors.exact_sums import summed
 from gpusample.program.functions.function import FunctionLike
 from gpusample.program.ir.code import DTYPES, I64, Program
 from gpusample.program.primitives.sampler import real_type
@@ -238,11 +240,34 @@ def histogram(
     return np.sum([counts for counts, _ in parts], axis=0), parts[0][1]
 
 
-def _run_histories(simulation: Simulation, rows: range, backend: str) -> tuple[Any, ...]:
-    """One shard's results, its records, and the cells that it has used with their places."""
+class _Shard(NamedTuple):
+    """What some rows give, on the host."""
+
+    results: list[list[Any]]  # in parts, like a bank's rows
+    banks: dict[int, list[Any]]
+    cells: list[tuple[Any, Any]]  # for each tally, those in use and their places
+
+
+def _run_histories(simulation: Simulation, rows: range, backend: str) -> _Shard:
     outcome = selection.select(backend, 1).simulate(replace(simulation, rows=rows))
-    cells = [(places := used(own), own[places]) for own in outcome.cells]
-    return list(map(asnumpy, outcome.results)), outcome.records, cells
+    banks = {number: [tuple(map(asnumpy, part)) for part in parts] for number, parts in outcome.banks.items()}
+    cells = [outcome.scores.in_use(tally) for tally in range(len(simulation.tally_sizes))]
+    return _Shard([list(map(asnumpy, outcome.results))], banks, cells)
+
+
+def _merged(first: _Shard, second: _Shard) -> _Shard:
+    banks = {number: parts + second.banks[number] for number, parts in first.banks.items()}
+    cells = [
+        summed(*map(np.concatenate, zip(*pair, strict=True))) for pair in zip(first.cells, second.cells, strict=True)
+    ]
+    return _Shard(first.results + second.results, banks, cells)
+
+
+def _tree(leaf: Callable[[int], Any], starts: range) -> Any:
+    """Shards merge in pairs, so that few are in memory at a time."""
+    if len(starts) < 2:
+        return leaf(starts.start)
+    return dask.delayed(_merged)(_tree(leaf, starts[: len(starts) // 2]), _tree(leaf, starts[len(starts) // 2 :]))
 
 
 def simulate(
@@ -256,7 +281,7 @@ def simulate(
     backend: str = "auto",
     **kwargs: Any,
 ) -> Any:
-    """`Generator(seed).simulate` for a count or for ids, computed now in shards of `chunks` histories.
+    """`Generator(seed).simulate` for a count, ids or a bank, computed now in shards of `chunks` histories.
 
     Results, tallies and banks are identical to those of a single run, and are on the host. `f` is translated here, so
     workers need not have its source.
@@ -279,22 +304,24 @@ def simulate(
     rng, step = Generator(seed, backend="numpy"), whole_number("chunks", chunks, 1)
     if isinstance(particles, Streams):
         raise TypeError("Streams cannot advance on a cluster. Give a count, or ids.")
-    ids = rng.streams(particles).ids if np.iterable(particles) else None
-    own = Particles(rng._key, 0, term_count(particles, 0) if ids is None else len(ids), ids)
+    if isinstance(particles, Bank):
+        own = Particles.of_bank(rng._key, particles, np)
+    else:
+        ids = rng.streams(particles).ids if np.iterable(particles) else None
+        own = Particles(rng._key, 0, term_count(particles, 0) if ids is None else len(ids), ids)
     history = CompiledHistory(f, own, real_type(dtype), args, kwargs)
-    shared, rows = dask.delayed(history.simulation, traverse=False), range(own.size)
-    shards = (
-        dask.delayed(_run_histories)(shared, rows[begin : begin + step], backend) for begin in rows[::step] or [0]
-    )
+    buffers = [asnumpy(buffer) if on_device(buffer) else buffer for buffer in history.simulation.buffers]
+    shared, rows = dask.delayed(replace(history.simulation, buffers=buffers), traverse=False), range(own.size)
     try:
-        results, records, cells = zip(*dask.compute(*shards), strict=True)
+        whole = _tree(
+            lambda begin: dask.delayed(_run_histories)(shared, rows[begin : begin + step], backend), rows[::step]
+        ).compute()
     except HistoryError as error:
         own.identify(error)
         raise
-    merged = [new_cells(size) for size in history.simulation.tally_sizes]
-    for parts in cells:
-        for whole, part in zip(merged, parts, strict=True):
-            add_cells(whole, *part)
-    columns = [np.concatenate(column) for column in zip(*results, strict=True)]
-    history.commit(Outcome(columns, merged, [part for parts in records for part in parts]))
-    return history.results(columns)
+    scores = history.simulation.new_scores(Adder())
+    for tally, (places, cells) in enumerate(whole.cells):
+        scores.cells(tally)[places] = cells
+    results = history.results([np.concatenate(column) for column in zip(*whole.results, strict=True)])
+    history.accounts.commit(scores, whole.banks)
+    return results

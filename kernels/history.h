@@ -4,8 +4,9 @@
 //   SEGMENTS        how many there are. Every particle starts at the first.
 //   NARROW, WIDE    the most 32-bit and 64-bit values in a particle's state
 //   TALLIES         how many there are, and `mode(tally)`, how each is scored
+//   HAS_LISTS       whether any is SUMMED
 //   SCORES, RECORDS how many places in the code add to a tally, and to a bank
-//   RECORD_WORDS    the length of a record: the particle's row, the place in the code, then the values
+//   RECORD_WORDS    the length of a record: the particle's row, the place in the code, then the operands
 // After it come `Arguments`, and each `Segment<N>` with draw() and run(), as in a program of context.h.
 #pragma once
 #include "context.h"
@@ -17,18 +18,22 @@ enum Mode {
     COUNTED,  // a history adds 1, at most once
     ONCE,     // a history adds a weight, at most once
     SUMMED,   // a history's scores are first summed for each cell, so that the squares give an honest error
+    BATCHED,  // each score goes straight to a BatchCell
 };
 
 struct TallyMemory {
-    void* cells;  // a uint64 each if COUNTED, else a Cell
+    void* cells;  // a uint64 each if COUNTED, else a Cell or a BatchCell. If null, the kernel hands over entries.
     int64 size;
     int64 copies;  // on a GPU, warps spread over this many. On a CPU, 0 if other threads use the same cells.
 };
 
 struct Counters {
-    uint64 records;     // written so far
-    uint64 unfinished;  // whether to run again
-    uint64 busy, steps;  // on a GPU: lanes that did work in a segment, and all that went through it
+    uint64 records, entries;  // written so far
+    uint64 unfinished;        // whether to run again
+    // The rest is for a GPU.
+    uint64 busy, steps;      // lanes that did work in a segment, and all that went through it
+    uint64 rounds;           // the most that a warp did
+    uint64 closed, longest;  // in the lanes' lists: the totals of finished histories; the most that an open one has
 };
 
 // One time slice of work on the rows [first, first + size) of a call. The ids of counted rows share their high half.
@@ -43,12 +48,11 @@ struct Run {
     void* const* results;
     const TallyMemory* tallies;
     void* memory;  // the particles in flight
-};
-
-// A part of one history's total for a cell.
-struct Entry {
-    uint32 cell, tally;
-    double weight;
+    // The rest is for a GPU.
+    Entry* entries;
+    int64 entry_room;
+    void* lists;  // see cuda/score_list.h
+    int64 list_room;
 };
 
 template <int N> struct Segment;

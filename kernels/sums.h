@@ -15,6 +15,20 @@ struct Cell {
     uint32 sum_level, square_level;  // the highest positions
 };
 
+// Half of one: the sum alone, for a batch.
+struct BatchCell {
+    uint64 sum[3];
+    uint32 sum_level, unused;
+};
+
+template <class C> constexpr bool HAS_SQUARES = sizeof(C) == sizeof(Cell);
+
+// A term for a cell.
+struct Entry {
+    uint32 cell, tally;
+    double weight;
+};
+
 // The size of a number: its 53 bits, and where the highest of them is.
 struct Digits {
     uint64 mantissa;
@@ -57,6 +71,34 @@ struct Term {
 template <int LIMBS> GS_FN void clear_limbs(uint64 (&limbs)[LIMBS], uint32 old_level, uint32 level) {
     GS_UNROLL for (int i = 0; i < LIMBS; ++i)
         if (level - i > old_level) limbs[(level - i) % LIMBS] = 0;
+}
+
+template <int LIMBS> GS_FN void merge_limbs(uint64 (&limbs)[LIMBS], uint32& level, const uint64 (&more)[LIMBS], uint32 top) {
+    if (top > level) clear_limbs(limbs, level, top), level = top;
+    GS_UNROLL for (int i = 0; i < LIMBS; ++i)
+        if (top - i + LIMBS > level) limbs[(top - i) % LIMBS] += more[(top - i) % LIMBS];
+}
+
+template <class C> GS_FN void merge(C& cell, const C& other) {
+    if (!other.sum_level) return;
+    merge_limbs(cell.sum, cell.sum_level, other.sum, other.sum_level);
+    if constexpr (HAS_SQUARES<C>) merge_limbs(cell.square, cell.square_level, other.square, other.square_level);
+}
+
+// Adds so many terms of 1.
+GS_FN void merge(Cell& cell, uint64 count) {
+    if (!count) return;
+    constexpr uint32 LEVEL = EXPONENT_OFFSET / DIGIT_BITS;
+    Cell ones = {{}, {}, LEVEL, LEVEL};
+    ones.sum[LEVEL % 4] = ones.square[LEVEL % 3] = count << EXPONENT_OFFSET % DIGIT_BITS;
+    merge(cell, ones);
+}
+
+// Adds row `from` of `others` to cell `to`. The rows have 1 word if they are counts, and else are like the cells.
+GS_FN void merge_row(void* cells, int64 to, const void* others, int64 from, int64 words) {
+    if (words == 1) merge(static_cast<Cell*>(cells)[to], static_cast<const uint64*>(others)[from]);
+    else if (8 * words == sizeof(Cell)) merge(static_cast<Cell*>(cells)[to], static_cast<const Cell*>(others)[from]);
+    else merge(static_cast<BatchCell*>(cells)[to], static_cast<const BatchCell*>(others)[from]);
 }
 
 }  // namespace gs

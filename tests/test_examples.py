@@ -13,7 +13,7 @@ import pytest
 from scipy import stats
 
 import gpusample as gs
-from examples import criticality, slab, slab_events, tissue
+from examples import criticality, phase_space, reactor, shield, slab, slab_events, tissue
 from tests.marks import exhaustive
 from tests.support import LEVEL, ROOT, SIZES, assert_mean
 
@@ -63,6 +63,27 @@ def test_the_bare_plutonium_slab_is_critical(fast):
     yields = np.array(list(criticality.generations(gs.Generator(1, backend=fast), SIZES[fast] // 16, 40)))[8:]
     assert_mean(yields, 1)
     assert np.std(yields) < 0.02
+
+
+@exhaustive
+def test_the_reactor_has_its_published_k_and_powers(need):
+    ks, power = reactor.generations(gs.Generator(1, backend=need("cpu")), 20_000, 40, 100)
+    assert_mean(ks.reshape(10, -1).mean(axis=1), 1.18655)
+    assert np.std(ks) < 0.02
+    assert reactor.pin_powers(power)[:17, :17].sum() == pytest.approx(492.8, rel=0.02)
+
+
+@exhaustive
+def test_the_split_shield_agrees_with_a_quadrature(fast):
+    transmitted = shield.transmission(gs.Generator(1, backend=fast), SIZES[fast] // 4)
+    assert abs(transmitted.mean - shield.by_quadrature()) < 4 * transmitted.stderr < 0.5 * transmitted.mean
+
+
+@exhaustive
+def test_a_phase_space_counts_the_photons_of_the_beam(fast, tmp_path):
+    phase_space.write(rng := gs.Generator(1, backend=fast), 5000, path := tmp_path / "filtered.npz")
+    absorbed = phase_space.use(rng, path, 0.0)
+    assert (absorbed.n, absorbed.total.sum() + absorbed.outside) == (5000, len(gs.Bank.load(path)))
 
 
 @exhaustive

@@ -2,24 +2,26 @@
 
 import struct
 import time
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gpusample.backends.call import Call
+from gpusample.backends.scores import Adder, Scores
 from gpusample.backends.source import pack_arguments
 from gpusample.common.arrays import Array, asnumpy, on_device
 from gpusample.common.errors import HistoryError
-from gpusample.program.executors.exact_sums import Cells, OpenScores, counted_cells, merge_into, new_cells
 from gpusample.program.executors.host_random import Key
 from gpusample.program.flow.history_code import HistoryCode, from_words, stored_dtype
 from gpusample.program.ir.code import Program, Table
 
-RUN = struct.Struct("qqPqqPPqPPP")  # `Run` in kernels/history.h
-RECORDS, UNFINISHED, BUSY, STEPS = range(4)  # its `Counters`
+Rows = tuple[Array, ...]  # of a bank: the ids, the tags of their primaries, then a column for each name
+
+RUN = struct.Struct("qqPqqPPqPPPPqPq")  # `Run` in kernels/history.h
+RECORDS, ENTRIES, UNFINISHED, BUSY, STEPS, ROUNDS, CLOSED, LONGEST, COUNTERS = range(9)  # its `Counters`, and how many
 _SLICE_SECONDS = 0.03
 
 
@@ -34,7 +36,8 @@ class Simulation:
     code: HistoryCode
     constants: list[Any]
     buffers: list[Any]
-    tally_sizes: list[int]
+    tally_sizes: list[int]  # in cells, those of all batches included
+    record_places: Sequence[tuple[int, tuple[str, ...]]]  # for each place that appends: the bank, and the values' types
     key: Key
     position: int
     count: int
@@ -52,19 +55,14 @@ class Simulation:
         arrays = [buffer.rows if isinstance(buffer, Table) else asnumpy(buffer) for buffer in self.buffers]
         return pack_arguments(self.call.program, [array.ctypes.data for array in arrays]), arrays
 
-    def spans(self) -> Iterator[tuple[int, int]]:
-        """The first row and the size of each part. Rows within it fit 31 bits, and the ids share their high half."""
-        first = self.rows.start
-        while first < self.rows.stop:
-            size = min(self.rows.stop - first, 2**30, 2**32 - (self.position + first) % 2**32)
-            yield first, size
-            first += size
+    def new_scores(self, adder: Adder) -> Scores:
+        return Scores(adder, self.code.modes, self.tally_sizes)
 
     def fault(self, status: NDArray[np.uint64]) -> HistoryError:
         """The error for a `Status` that a kernel has filled in."""
         segment, step = self.code.steps("check")[int(status[0]) - 1]
         types = [segment.code.instructions[operand].type for operand in step.operands[1:]]
-        values = [from_words(word, type)[()] for word, type in zip(status[2:], types, strict=False)]
+        values = [from_words(word, type)[0] for word, type in zip(status[2:, None], types, strict=False)]
         return HistoryError(step.detail[0].format(*values), step.detail[1], int(status[1]))
 
     def new_results(self, xp: Any) -> list[Array]:
@@ -79,47 +77,21 @@ class Simulation:
 
 @dataclass
 class Outcome:
-    results: list[Array]  # on the backend's device
-    cells: list[Cells]
-    records: list[NDArray[np.uint64]] = field(default_factory=list)  # each particle's are in the order of appending
+    """All of it is on the backend's device."""
+
+    results: list[Array]
+    scores: Scores
+    banks: dict[int, list[Rows]]  # the parts of each, in order
     lane_use: float = 1.0  # on a GPU, the share of lanes that held a particle when a segment ran
-
-
-def gathered(copies: list[NDArray[Any]]) -> Cells:
-    """One tally's cells, from the counts or cells that threads or warps have kept apart. The first may be changed."""
-    if copies[0].ndim == 1:
-        return counted_cells(sum(copies[1:], copies[0]))
-    for copy in copies[1:]:
-        merge_into(copies[0], copy)
-    return copies[0]
-
-
-class RecordedScores:
-    """Sums the scores that a kernel has written among its records."""
-
-    def __init__(self, tally_sizes: list[int]) -> None:
-        self._open = [OpenScores() for _ in tally_sizes]
-        self.cells = [new_cells(size) for size in tally_sizes]
-        self.has_any = False
-
-    def take(self, records: NDArray[np.uint64], live_rows: Any) -> NDArray[np.uint64]:
-        """Returns the other records. The histories of `live_rows` may score more."""
-        is_score = records[:, 1].view(np.int64) < 0
-        self.has_any |= bool(is_score.any())
-        for number, (scores, cells) in enumerate(zip(self._open, self.cells, strict=True)):
-            own = records[is_score & (records[:, 2] >> np.uint64(32) == number)]
-            scores.add(own[:, 0], own[:, 2].astype(np.uint32), own[:, 3].view(np.float64))
-            scores.settle(cells, live_rows)
-        return records[~is_score]
 
 
 class TimeSlices:
     """How many rounds to ask of a kernel, so that it returns often enough for Ctrl-C and a display's watchdog."""
 
-    def __init__(self, rounds: int, most: int) -> None:
-        self.rounds, self._most, self._started = rounds, most, time.perf_counter()
+    def __init__(self, rounds: int, most: int, least: int = 1) -> None:
+        self.rounds, self._most, self._least, self._started = rounds, most, least, time.perf_counter()
 
     def adjust(self) -> None:
         now = time.perf_counter()
         elapsed, self._started = now - self._started, now
-        self.rounds = int(min(max(self.rounds * min(_SLICE_SECONDS / (elapsed + 1e-9), 4), 1), self._most))
+        self.rounds = int(min(max(self.rounds * min(_SLICE_SECONDS / (elapsed + 1e-9), 4), self._least), self._most))

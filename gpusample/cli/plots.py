@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from gpusample.benchmark.suite import Curve
 from gpusample.cli.terminal import display_edges
 from gpusample.common.errors import UnsupportedError
+from gpusample.common.whole_file import replacing
 from gpusample.distributions.core.distribution import Distribution
-from gpusample.files.output import replacing
 
 _FORMATS = ("png", "pdf", "svg")
 _LAG_POINTS = 4000

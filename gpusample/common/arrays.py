@@ -79,6 +79,13 @@ def asnumpy(array: Any) -> NDArray[Any]:
     return np.asarray(array.get() if on_device(array := adopted(array)) else array)
 
 
+def moved(array: Array, xp: Any) -> Array:
+    """The array itself if it is on the host for NumPy, or on the current GPU for CuPy; else a copy that is."""
+    if xp is not np and on_device(array) and array.device.id == xp.cuda.runtime.getDevice():
+        return array
+    return xp.asarray(asnumpy(array))
+
+
 def numbers(name: str, value: Any) -> Array:
     """`value` as an array of real numbers, on whichever side it is."""
     if isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):

@@ -55,7 +55,8 @@ class Estimate(Stored):
     @property
     def stderr(self) -> float:
         """The standard error of `value`, with that of an estimated normaliser."""
-        return math.hypot(self._own_error(), self.normaliser_error * self.value)
+        own = self._own_error()
+        return math.hypot(own, self.normaliser_error * self.value) if self.normaliser_error else own
 
     def _own_error(self) -> float:
         return math.sqrt(self.variance / self.terms) if self.replicate_error is None else self.replicate_error
@@ -74,6 +75,8 @@ class Estimate(Stored):
     def merge(self, *others: "Estimate") -> "Estimate":
         """The estimate from the terms of all of these together."""
         parts = (self, *others)
+        if any(part.method == "jackknife" for part in parts):
+            raise ValueError("What `derive` gives cannot be merged. Merge the tallies, and derive it from them.")
         whole = combine(part.row() for part in parts)
         error = math.hypot(*(part._own_error() * (part.terms / whole.n) for part in parts))
         return replace(
@@ -90,7 +93,8 @@ class Estimate(Stored):
         return self.terms, self.value, self.sum_squared_deviations, self.sum_absolute, self.least, self.most
 
     def __repr__(self) -> str:
-        return f"Estimate(value={self.value!r}, stderr={self.stderr:.3g}, n={self.n})"
+        error = repr(self.stderr) if np.ndim(self.value) else f"{self.stderr:.3g}"
+        return f"Estimate(value={self.value!r}, stderr={error}, n={self.n})"
 
 
 def combine(rows: Floats | Iterable[tuple[float, ...]]) -> Estimate:
@@ -104,6 +108,13 @@ def combine(rows: Floats | Iterable[tuple[float, ...]]) -> Estimate:
         return Estimate(int(counts.sum()), *fields)
 
 
+def student_widening(count: int) -> float:
+    """The factor that lets 1.96 standard errors from so many values make Student's 95% interval."""
+    from scipy.special import stdtrit
+
+    return float(stdtrit(count - 1, 0.975) / 1.959964)
+
+
 def error_of_replicates(means: Floats) -> float:
     """The standard error of their mean, widened so that 1.96 of it make Student's 95% interval.
 
@@ -111,12 +122,9 @@ def error_of_replicates(means: Floats) -> float:
     """
     if len(means) < 2:
         return math.nan
-    from scipy.special import stdtrit
-
-    widening = stdtrit(len(means) - 1, 0.975) / 1.959964
     with np.errstate(all="ignore"):
         spread = np.std(means - means[0], ddof=1) / math.sqrt(len(means))
-    return math.hypot(widening * spread, 4e-16 * means[0]) if spread else 0.0
+    return math.hypot(student_widening(len(means)) * spread, 4e-16 * means[0]) if spread else 0.0
 
 
 def check_error_bar(estimate: Estimate) -> Estimate:

@@ -1,44 +1,42 @@
 """`Bank`: records that histories keep, such as secondaries or detector hits."""
 
-from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from gpusample.backends.records import joined
+from gpusample.backends.simulation import Rows
+from gpusample.common.arrays import Array, asnumpy, moved, namespace, numbers, on_device, whole_number
+from gpusample.common.warning import warn
+from gpusample.histories.combing import comb, require_weights, weighted_comb
+from gpusample.histories.primaries import Ledger, tags_of
 from gpusample.histories.replayed import current_recording
-from gpusample.program.executors import host_random
-from gpusample.program.executors.host_random import Key
-from gpusample.program.ir.layout import ATTEMPT_BITS, BLOCK_BITS, HELD_BLOCKS, Tag
+from gpusample.histories.tally import require_of_kind
+from gpusample.histories.tally_sums import SHARED
+from gpusample.sampling.generator import Generator
+from gpusample.storage import archives
 from gpusample.storage.pickling import pickled_as_call
 
-Rows = tuple[NDArray[Any], ...]  # the ids, then a column for each name
-
-_MOST_RECORDS = HELD_BLOCKS << ATTEMPT_BITS  # from one history
+IDS, TAGS, _NAMED = range(3)  # the columns
 
 
-def record_ids(key: Key, parents: NDArray[np.uint64], counts: Any, ordinals: NDArray[Any]) -> NDArray[np.uint64]:
-    """64 random bits for each parent's id, the draw count at which its history began, and the record's number in it."""
-    if ordinals.max(initial=0) >= _MOST_RECORDS:
-        raise ValueError(f"One history has appended over {_MOST_RECORDS} records. Split it into several.")
-    fourth = (ordinals | (Tag.SECONDARY << BLOCK_BITS | HELD_BLOCKS) << ATTEMPT_BITS).astype(np.uint32)
-    return host_random.word(host_random.philox(key, parents, counts, fourth), 0, np.dtype(np.uint64))
+class Contents(NamedTuple):
+    columns: list[tuple[Array, ...]]  # each in parts, which are joined when it is read
+    size: int = 0
+    ledger: Ledger = Ledger()
+    are_primaries: bool = False  # each record is one itself
 
-
-def joined(parts: Sequence[NDArray[Any]]) -> NDArray[Any]:
-    """One column. Ids among other integers stay whole, where NumPy would round them to floats."""
-    if all(part.dtype.kind not in "uO" for part in parts) or any(part.dtype.kind == "f" for part in parts):
-        return np.concatenate(parts)
-    is_signed = any(part.min(initial=0) < 0 for part in parts)
-    is_large = any(int(part.max(initial=0)) >= 2**63 for part in parts)
-    dtype = np.uint64 if not is_signed else object if is_large else np.int64
-    return np.concatenate([part.astype(dtype) for part in parts])
+    def with_parts(self, parts: list[Rows], ledger: Ledger) -> "Contents":
+        columns = [(*own, *(part[number] for part in parts)) for number, own in enumerate(self.columns)]
+        return Contents(columns, self.size + sum(len(part[IDS]) for part in parts), self.ledger + ledger)
 
 
 class Bank:
-    """Records with a number for each of `names`, kept on the host. It grows over calls of `simulate`, and pickles.
+    """Records with a number for each of `names`. It grows over calls of `simulate`, and pickles.
 
-    `bank[name]` is a column. Rows are in the order of the particles, and then of appending.
+    `bank[name]` is a column, and `dict(bank)` has them all. Rows are in the order of the particles, and then of
+    appending. `rng.simulate(f, bank, ...)` runs a history for each. A column stays on the device until it is read.
 
     Args:
         *names: The names of the columns.
@@ -59,25 +57,41 @@ class Bank:
         if not all(isinstance(name, str) for name in names) or len(set(names)) < len(names):
             raise ValueError(f"names = {names!r:.80}, but they must be distinct strings, as in Bank('x', 'energy').")
         self._names = names
-        self._parts: tuple[Rows, ...] = ()
+        self._contents = Contents([()] * (_NAMED + len(names)))
 
     def __repr__(self) -> str:
         return f"Bank({', '.join(map(repr, self._names))}) of {len(self)} records"
 
     def __len__(self) -> int:
-        return sum(len(part[0]) for part in self._parts)
+        return self._contents.size
 
-    def _rows(self) -> Rows:
-        if not self._parts:
-            return (np.empty(0, np.uint64), *(np.empty(0) for _ in self._names))
-        if len(self._parts) > 1:
-            self._parts = (tuple(map(joined, zip(*self._parts, strict=True))),)
-        return self._parts[0]
+    def _column(self, number: int, on_host: bool = False) -> Array:
+        """Where it lies. Once on the host it stays there, since the user may write to it."""
+        with SHARED._lock:
+            parts = self._contents.columns[number]
+            if not parts:
+                return np.empty(0, (np.uint64, np.uint16, np.float64)[min(number, _NAMED)])
+            column = parts[0] if len(parts) == 1 else joined(parts)
+            if on_device(column):
+                column = moved(column, np if on_host else namespace(column))
+            self._contents.columns[number] = (column,)
+            return column
 
-    def __getitem__(self, name: str) -> NDArray[Any]:
+    def _number(self, name: str) -> int:
         if name not in self._names:
             raise KeyError(f"This bank has no column {name!r}. Its names are {self._names}.")
-        return self._rows()[1 + self._names.index(name)]
+        return _NAMED + self._names.index(name)
+
+    def __getitem__(self, name: str) -> NDArray[Any]:
+        return self._column(self._number(name), on_host=True)  # type: ignore[no-any-return]
+
+    def where_it_lies(self, name: str) -> Array:
+        """A column for a kernel to read."""
+        return self._column(self._number(name))
+
+    def keys(self) -> tuple[str, ...]:
+        """The names of the columns, for `dict(bank)`."""
+        return self._names
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -87,7 +101,7 @@ class Bank:
     @property
     def ids(self) -> NDArray[np.uint64]:
         """A fresh particle id for each record, which depends only on the seed and on the history that made it."""
-        return self._rows()[0]
+        return self._column(IDS, on_host=True)  # type: ignore[no-any-return]
 
     def require_fit(self, count: int) -> None:
         """Raise unless a record of so many values fits."""
@@ -101,24 +115,125 @@ class Bank:
             raise TypeError(f"A bank keeps numbers, not {values!r:.80}. Unpack a tuple with *.")
         current_recording("Bank.append").records.append((self, values))
 
-    def parts_with(self, rows: Rows) -> tuple[Rows, ...]:
-        """What its contents would be with these rows too."""
-        return (*self._parts, rows) if len(rows[0]) else self._parts
+    def _snapshot(self) -> tuple[Rows, Contents]:
+        with SHARED._lock:
+            return tuple(map(self._column, range(_NAMED + len(self._names)))), self._contents
+
+    @staticmethod
+    def _holding(names: tuple[str, ...], rows: Rows, ledger: Ledger, are_primaries: bool) -> "Bank":
+        bank = Bank(*names)
+        bank._contents = bank._contents.with_parts([rows] * bool(len(rows[IDS])), ledger)._replace(
+            are_primaries=are_primaries
+        )
+        return bank
 
     def merge(self, *others: "Bank") -> "Bank":
         """A new bank with the records of this one, and then of the others."""
+        require_of_kind(Bank, others)
         for other in others:
-            if not isinstance(other, Bank) or other._names != self._names:
+            if other._names != self._names:
                 raise ValueError(f"{other!r:.80} cannot be merged with {self!r}. Give them the same names.")
-        merged = Bank(*self._names)
-        merged._parts = tuple(part for bank in (self, *others) for part in bank._parts)
-        return merged
+        parts, contents = zip(*(bank._snapshot() for bank in (self, *others)), strict=True)
+        ledger = sum((own.ledger for own in contents), Ledger())
+        if repeats := ledger.repeats - sum(own.ledger.repeats for own in contents):
+            problem = f"These banks have {repeats} records in common, which would count twice."
+            warn(f"{problem} Give each job its own seed, or its own ids.")
+        rows = tuple(map(joined, zip(*([part for part in parts if len(part[IDS])] or parts), strict=True)))
+        return Bank._holding(self._names, rows, ledger, all(own.are_primaries for own in contents))
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return pickled_as_call(Bank, self._names, self._rows())
+    def resample(self, n: int, rng: Generator, weights: Any = None) -> "Bank":
+        """A new bank of exactly `n` rows, picked with a comb, and with fresh ids: population control.
+
+        A row with a share s of the weight is taken n * s times, rounded up or down. The rows are new primaries, as
+        the source of a generation is. But if `weights` names a column, that column shares the total weight equally,
+        and the rows keep their primaries, so a tally's mean stays one for each first primary.
+
+        Args:
+            n: The number of rows.
+            rng: The generator, on whose device the work is done. Its position advances.
+            weights: The name of a column, or a number for each row. By default all are equal.
+
+        Returns:
+            A `Bank`.
+
+        Raises:
+            ValueError: The bank is empty, or a weight is negative.
+        """
+        if not isinstance(rng, Generator):
+            raise TypeError(f"rng must be a gpusample Generator, not {rng!r:.80}.")
+        n, xp, ((_, tags, *columns), contents) = whole_number("n", n, 1, 2**31), rng.xp, self._snapshot()
+        if not contents.size:
+            raise ValueError("This bank is empty, so it cannot be resampled. Run more histories into it, or stop.")
+        named = self._number(weights) - _NAMED if isinstance(weights, str) else None
+        if weights is not None:
+            weights = moved(numbers("weights", weights) if named is None else columns[named], xp)
+            if weights.shape != (contents.size,):
+                raise ValueError(
+                    f"weights has shape {weights.shape}, but the bank has {contents.size} rows. Give one for each."
+                )
+            require_weights(weights)
+        words = rng.bits(2 * n + 2).view(np.uint64)
+        ids, offset = words[1:], int(words[0])
+        rows, total = (
+            (comb(xp, contents.size, n, offset), 0.0) if weights is None else weighted_comb(xp, weights, n, offset)
+        )
+        picked = [column[asnumpy(rows)] if column.dtype == object else moved(column, xp)[rows] for column in columns]
+        if named is None:
+            tags, ledger = tags_of(ids), Ledger.of_ids(rng._key, ids).inherited()
+        else:
+            tags, ledger = moved(tags, xp)[rows], contents.ledger.inherited()
+            picked[named] = xp.full(n, total / n, np.float32 if weights.dtype == np.float32 else np.float64)
+        ledger += Ledger.of_records(int(ids[0]), n)  # reading that id also waits for the device
+        return Bank._holding(self._names, (ids, tags, *picked), ledger, named is None)
+
+    def save(self, path: Any) -> None:
+        """Write an `.npz` file, whole or not at all. `np.load` shows each column under its name, and `ids`.
+
+        Args:
+            path: The file's name, which is used as it is.
+        """
+        rows, contents = self._snapshot()
+        (ledger, details), keys = contents.ledger.stored(), []
+        for name in (*self._names, "ids", "primary_tags", "listed_tags"):
+            while name in keys or name == archives.HEADER or name.endswith(".npy"):
+                name += "_"
+            keys.append(name)
+        header = {"names": self._names, "keys": keys, "ledger": ledger, "are_primaries": contents.are_primaries}
+        arrays = map(asnumpy, (*rows[_NAMED:], *rows[:_NAMED], details))
+        archives.save(path, "Bank", header, dict(zip(keys, arrays, strict=True)))
 
     @staticmethod
-    def _from_pickle(names: tuple[str, ...], rows: Rows) -> "Bank":
-        bank = Bank(*names)
-        bank._parts = bank.parts_with(rows)
-        return bank
+    def load(path: Any) -> "Bank":
+        """The bank that `save` wrote.
+
+        Args:
+            path: The file.
+
+        Returns:
+            A `Bank`.
+
+        Raises:
+            ValueError: The file is damaged, or holds something else.
+        """
+
+        def make(header: dict[str, Any], arrays: Any) -> Bank:
+            *columns, ids, tags, details = (arrays[key] for key in header["keys"])
+            if any(column.shape != (len(ids),) for column in (*columns, tags)):
+                raise ValueError("its columns differ in length")
+            ledger = Ledger.restored(header["ledger"], details)
+            return Bank._holding(tuple(header["names"]), (ids, tags, *columns), ledger, header["are_primaries"])
+
+        return archives.load(path, "Bank", make)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        (ids, tags, *columns), contents = self._snapshot()
+        primaries = (asnumpy(tags), contents.ledger.stored(), contents.are_primaries)
+        return pickled_as_call(Bank, self._names, tuple(map(asnumpy, (ids, *columns))), primaries)
+
+    @staticmethod
+    def _from_pickle(names: tuple[str, ...], rows: Rows, primaries: Any = None) -> "Bank":
+        """Version 2 had no primaries."""
+        ids, *columns = rows
+        if primaries is None:
+            return Bank._holding(names, (ids, tags_of(ids), *columns), Ledger(unknown=len(ids)), False)
+        return Bank._holding(names, (ids, primaries[0], *columns), Ledger.restored(*primaries[1]), primaries[2])

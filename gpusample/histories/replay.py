@@ -5,54 +5,43 @@ from typing import Any
 
 import numpy as np
 
-from gpusample.common.arrays import asnumpy, whole_number
-from gpusample.histories.bank import Bank, Rows, joined, record_ids
-from gpusample.histories.compiled import (
-    Particles,
-    commit,
-    reachable_tallies,
-    require_function,
-    take_option,
-    tallies_among,
-)
+from gpusample.backends.records import joined
+from gpusample.backends.scores import Adder, Scores
+from gpusample.backends.simulation import Rows
+from gpusample.common.arrays import whole_number
+from gpusample.histories.accounts import Accounts
+from gpusample.histories.bank import Bank
+from gpusample.histories.compiled import reachable_tallies, require_function, take_option, tallies_among
+from gpusample.histories.particles import Particles
+from gpusample.histories.primaries import batch_of, tags_of
 from gpusample.histories.replayed import RECORDING, Recording
+from gpusample.histories.scoring import FIRST_RECORD
 from gpusample.histories.stream import Random
 from gpusample.histories.tally import Tally
-from gpusample.program.executors.exact_sums import Cells, add_cells, as_cells, new_cells
+from gpusample.program.executors import host_random
+from gpusample.program.flow.history_code import Mode
 from gpusample.program.primitives.sampler import real_type
 from gpusample.program.python.wrappers import unwrapped
 from gpusample.sampling.generator import Generator
-from gpusample.sampling.streams import Streams
 
 
-def _place_in_last_call(last: Particles | None, id: int) -> tuple[int, int]:
-    """The particle's row and its draw count at the start."""
-    if last is None:
-        return id, 0
-    if last.ids is None:
-        return id - last.position if 0 <= id - last.position < last.size else id, 0
-    rows = np.flatnonzero(asnumpy(last.ids) == np.uint64(id))[:1]
-    return (int(rows[0]), int(last.counts_at(rows)[0])) if len(rows) else (id, 0)
+def _scores(recording: Recording, tallies: list[Tally], sizes: list[int], id: int) -> Scores:
+    scores = Scores(Adder(), [Mode.BATCHED if tally.batches else Mode.SUMMED for tally in tallies], sizes)
+    for tally, own in zip(tallies, open_scores := scores.open_scores(), strict=True):
+        if made := recording.scores.get(tally):
+            cells, weights = map(np.array, zip(*made, strict=True))
+            own.add(0, cells + batch_of(id, tally.batches or 1) * tally._sums.places, weights)
+    scores.settle(open_scores)
+    return scores
 
 
-def _cells(tally: Tally, scores: dict[int, float]) -> Cells | None:
-    if not scores:
-        return None
-    add_cells(cells := new_cells(tally.size), np.array(list(scores)), as_cells(np.array(list(scores.values()))))
-    return cells
-
-
-def _bank_rows(recording: Recording, stream: Streams, id: int, count: int) -> dict[Bank, Rows]:
-    ordinals = np.arange(len(recording.records))
-    ids = record_ids(
-        stream._key, np.full(len(ordinals), id, np.uint64), np.full(len(ordinals), count, np.uint32), ordinals
-    )
-    banks = {}
-    for bank in dict.fromkeys(bank for bank, _ in recording.records):
-        own = [n for n, (to, _) in enumerate(recording.records) if to is bank]
-        columns = zip(*(recording.records[n][1] for n in own), strict=True)
-        banks[bank] = (ids[own], *(joined([np.array([value]) for value in column]) for column in columns))
-    return banks
+def _rows(recording: Recording, bank: Bank, particle: Particles) -> Rows:
+    numbers = [number for number, (to, _) in enumerate(recording.records) if to is bank]
+    parents, counts = (np.repeat(own, len(numbers)) for own in (particle.ids, particle.counts))
+    blocks = host_random.philox(particle.key, parents, counts, np.array(numbers, np.uint32) | np.uint32(FIRST_RECORD))
+    columns = zip(*(recording.records[number][1] for number in numbers), strict=True)
+    ids = host_random.word(blocks, 0, np.dtype(np.uint64))
+    return ids, tags_of(parents), *(joined([np.array([value]) for value in column]) for column in columns)
 
 
 def replay(rng: Generator, f: Any, id: Any, dtype: Any, arguments: Sequence[Any], keywords: dict[str, Any]) -> Any:
@@ -60,7 +49,7 @@ def replay(rng: Generator, f: Any, id: Any, dtype: Any, arguments: Sequence[Any]
     for name in ("step_limit", "progress"):
         take_option(f, keywords, name, None)
     id = whole_number("id", id, 0, 2**64 - 1)
-    index, count = _place_in_last_call(rng._last_particles, id)
+    index, count = (id, 0) if rng._last_particles is None else rng._last_particles.place_of(id)
     stream, recording = rng.streams([id], [count]), Recording()
     token = RECORDING.set(recording)
     try:
@@ -70,6 +59,9 @@ def replay(rng: Generator, f: Any, id: Any, dtype: Any, arguments: Sequence[Any]
     tallies = tallies_among(
         [*recording.scores, *arguments, *keywords.values(), *reachable_tallies(f, arguments, keywords)]
     )
-    cells = {tally: _cells(tally, recording.scores.get(tally, {})) for tally in tallies}
-    commit(cells, 1, _bank_rows(recording, stream, id, count) if recording.records else {})
+    particle = Particles(rng._key, 0, 1, np.array([id], np.uint64), np.array([count], np.uint32))
+    banks = dict(enumerate(dict.fromkeys(bank for bank, _ in recording.records)))
+    accounts = Accounts(particle, tallies, banks)
+    records = {number: [_rows(recording, bank, particle)] for number, bank in banks.items()}
+    accounts.commit(_scores(recording, tallies, accounts.sizes, id), records)
     return result

@@ -7,7 +7,7 @@ from typing import Any
 
 @dataclass
 class Recording:
-    scores: dict[Any, dict[int, float]] = field(default_factory=dict)  # by tally, then by cell
+    scores: dict[Any, list[tuple[int, float]]] = field(default_factory=dict)  # by tally: cells and weights
     records: list[tuple[Any, tuple[Any, ...]]] = field(default_factory=list)  # a bank and the values
 
 

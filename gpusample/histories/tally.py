@@ -1,28 +1,39 @@
 """`Tally`: sums over histories, with error bars."""
 
 import math
-import operator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from gpusample.common.arrays import MAX_ROWS, Floats, Shape, as_shape, asnumpy, numbers, require
+from gpusample.common.arrays import MAX_ROWS, Floats, Shape, asnumpy, whole_number
+from gpusample.common.warning import warn
+from gpusample.histories import tally_plot
+from gpusample.histories.axes import USE_EDGES, cell_at, centers_of, read_axes, shape_of
+from gpusample.histories.primaries import TAG_BITS, Ledger
 from gpusample.histories.replayed import current_recording
-from gpusample.program.executors import exact_sums
-from gpusample.program.executors.exact_sums import MOST_TERMS, Cells, new_cells
+from gpusample.histories.tally_sums import SHARED, Sums
+from gpusample.program.executors.exact_sums import MOST_TERMS, Cells, merge_into, new_cells
+from gpusample.storage import archives
 from gpusample.storage.pickling import pickled_as_call
 
 NOT_FINITE = "The score is {}. A tally takes finite numbers only."
+_MOST_CELLS = 2**32 - 1  # of all batches
 
 
-def _edges(given: Any) -> tuple[Floats, ...]:
-    nested = bool(np.iterable(given)) and len(given) and np.ndim(given[0]) > 0
-    axes = tuple(np.array(asnumpy(numbers("edges", axis)), np.float64) for axis in (given if nested else [given]))
-    for axis in axes:
-        ordered = axis.ndim == 1 and len(axis) > 1 and np.all(axis[1:] > axis[:-1])
-        require(ordered, "edges", f"{axis!r:.80}", "at least two numbers in increasing order, or a list of such")
-        axis.flags.writeable = False
-    return axes
+def require_room(histories: int) -> None:
+    if histories > MOST_TERMS:
+        raise ValueError(f"A tally holds up to {MOST_TERMS} histories, not {histories}. Use several.")
+
+
+def require_of_kind(kind: type, others: tuple[Any, ...]) -> None:
+    """For the arguments of `merge`."""
+    for other in others:
+        if not isinstance(other, kind):
+            cure = (
+                "Unpack it: a.merge(*others)." if np.iterable(other) else f"Give each {kind.__name__} as an argument."
+            )
+            raise ValueError(f"A {type(other).__name__} cannot be merged with a {kind.__name__}. {cure}")
 
 
 class Tally:
@@ -33,7 +44,10 @@ class Tally:
 
     Args:
         shape: The number of cells along each axis; by default there is one cell.
-        edges: The edges of the bins, in the unit of the values that are added.
+        edges: The edges of the bins, in the unit of the values that are added. A whole number in the list is an axis
+            of so many indices.
+        batches: Take the errors from so many batches of primaries, not from single histories. `derive` and split
+            particles need that. With 1 there are no errors, and a cell takes the least memory.
 
     Raises:
         ValueError: The edges are out of order.
@@ -46,17 +60,27 @@ class Tally:
         500.0
     """
 
-    def __init__(self, shape: Any = (), *, edges: Any = None) -> None:
-        self._edges = None if edges is None else _edges(edges)
-        self._shape = as_shape(shape) if self._edges is None else tuple(len(axis) - 1 for axis in self._edges)
-        if self._edges is not None and as_shape(shape) not in ((), self._shape):
-            raise ValueError(f"shape = {shape}, but the edges make {self._shape} bins. Give only the edges.")
+    def __init__(self, shape: Any = (), *, edges: Any = None, batches: int | None = None) -> None:
+        self._axes, self._has_edges = read_axes(shape, edges), edges is not None
+        self._shape = shape_of(self._axes)
         if not 1 <= self.size <= MAX_ROWS:
-            raise ValueError(f"A tally of shape {self._shape} has {self.size} cells. Give it from 1 to {MAX_ROWS}.")
-        self._sums: tuple[Cells | None, int] = (None, 0)  # the cells and n, which are replaced together
+            problem = f"A tally of shape {self._shape!r:.80} has {self.size!r:.30} cells."
+            raise ValueError(f"{problem} Give it from 1 to {MAX_ROWS}. {USE_EDGES}")
+        places = self.size + self._has_edges  # the last is for what falls outside
+        most = min(2**TAG_BITS, _MOST_CELLS // places)
+        self._sums = Sums(places, None if batches is None else whole_number("batches", batches, 1, most))
 
     def __repr__(self) -> str:
-        return f"Tally(shape={self._shape}) of {self.n} histories"
+        batches = "" if self.batches is None else f", batches={self.batches}"
+        title = f"Tally(shape={self._shape}{batches}) of {self.n} histories"
+        if not self.n:
+            return title
+        with SHARED._lock:
+            mean = np.ravel(self.mean)
+            largest = np.argmax(abs(mean))
+            error = "" if self.batches == 1 else f" +- {self._sums.errors(warns=False)[largest]:.2g}"
+        where = f" at {list(map(int, np.unravel_index(largest, self._shape)))}, the largest" if self._shape else ""
+        return f"{title}: {mean[largest]:.6g}{error}{where}"
 
     @property
     def shape(self) -> Shape:
@@ -69,106 +93,189 @@ class Tally:
         return math.prod(self._shape)
 
     @property
+    def batches(self) -> int | None:
+        """The number of batches; None if the errors are by history."""
+        return self._sums.batches
+
+    @property
     def edges(self) -> Any:
         """The edges of the bins, in a tuple if there are several axes; None if it was given a shape."""
-        return self._edges[0] if self._edges is not None and len(self._edges) == 1 else self._edges
+        return None if not self._has_edges else self._axes[0] if len(self._axes) == 1 else self._axes
+
+    @property
+    def centers(self) -> Any:
+        """The middles of the bins, or the indices, in a tuple unless there is one axis."""
+        return centers_of(self._axes[0]) if len(self._axes) == 1 else tuple(map(centers_of, self._axes))
 
     @property
     def n(self) -> int:
-        """The number of histories, those that scored nothing included."""
-        return self._sums[1]
+        """The number of primaries, those that scored nothing included."""
+        return self._sums.ledger.n
 
     def _shaped(self, values: Floats) -> Any:
-        return values.reshape(self._shape) if self._shape else float(values[0])
+        return values[: self.size].reshape(self._shape) if self._shape else float(values[0])
 
     @property
     def total(self) -> Any:
         """The sum of the weights in each cell."""
-        cells = self._sums[0]
-        return self._shaped(np.zeros(self.size) if cells is None else exact_sums.totals(cells))
+        with SHARED._lock:
+            return self._shaped(self._sums.totals())
+
+    @property
+    def outside(self) -> float:
+        """The sum of the weights that fell outside the edges; NaN if release 0.2, which kept none, scored in it."""
+        with SHARED._lock:
+            return (
+                0.0
+                if not self._has_edges
+                else math.nan
+                if self._sums.ledger.unknown
+                else float(self._sums.totals()[-1])
+            )
 
     @property
     def mean(self) -> Any:
-        """The total divided by the number of histories; NaN before the first."""
-        return self.total / (self.n or math.nan)
+        """The total divided by the number of primaries; NaN before the first."""
+        with SHARED._lock:
+            mean = self.total
+            mean /= self.n or math.nan
+            return mean
 
     @property
     def stderr(self) -> Any:
-        """The standard error of `mean`, from the spread of whole histories' totals; NaN before the second."""
-        cells, n = self._sums
-        if n < 2:
-            return self._shaped(np.full(self.size, math.nan))
-        return self._shaped(np.zeros(self.size) if cells is None else exact_sums.standard_errors(cells, n))
+        """The standard error of `mean`, from the spread of whole histories or of batches; NaN before the second."""
+        if self.batches == 1:
+            raise ValueError("A tally with batches=1 keeps no errors. Give it batches=20, or leave batches out.")
+        with SHARED._lock:
+            return self._shaped(self._sums.errors())
+
+    @property
+    def rel_error(self) -> Any:
+        """`stderr` over the size of `mean`; infinite where nothing has scored."""
+        with SHARED._lock, np.errstate(all="ignore"):
+            size = abs(np.ravel(self.mean))
+            return self._shaped(np.where(size > 0, np.ravel(self.stderr) / size, math.inf))
 
     def add(self, where: Any = None, weight: Any = 1) -> None:
         """Within a history, add `weight` at an index or a tuple of them; with `edges`, at a value or a tuple of them.
 
-        A value outside the edges is left out. A tally of one number adds `where * weight`, or just the weight.
+        A value outside the edges goes to `outside`. A tally of one number adds `where * weight`, or just the weight.
         """
-        scores = current_recording("Tally.add").scores.setdefault(self, {})
+        scores = current_recording("Tally.add").scores.setdefault(self, [])
         score = float(weight if self._shape or where is None else where * weight)
         if not math.isfinite(score):
             raise ValueError(NOT_FINITE.format(score))
-        if (cell := self._cell(where) if self._shape else 0) is not None:
-            scores[cell] = scores.get(cell, 0.0) + score
-
-    def _cell(self, where: Any) -> int | None:
-        point = list(where) if np.iterable(where) else [where]
-        if len(point) != len(self._shape) or where is None:
-            raise TypeError(
-                f"This tally has shape {self._shape}, so it cannot add at {where!r}. Give each axis a place."
-            )
-        if self._edges is not None:
-            require(~np.isnan(point), "where", point, "a number")
-            if not all(axis[0] <= x <= axis[-1] for x, axis in zip(point, self._edges, strict=True)):
-                return None
-            point = [np.searchsorted(axis[:-1], x, "right") - 1 for x, axis in zip(point, self._edges, strict=True)]
-        cell = 0
-        for index, length in zip(point, self._shape, strict=True):
-            if not 0 <= (index := int(index) if isinstance(index, np.bool_) else operator.index(index)) < length:
-                raise IndexError(f"The index {index} is out of range for a tally's axis of length {length}.")
-            cell = cell * length + index
-        return cell
-
-    def require_room(self, histories: int) -> None:
-        """Raise unless the sums can hold so many more histories."""
-        if self.n + histories > MOST_TERMS:
-            raise ValueError(f"A tally holds up to {MOST_TERMS} histories, not {self.n + histories}. Use several.")
-
-    def sums_with(self, cells: Cells | None, histories: int) -> tuple[Cells | None, int]:
-        """What its sums would be with these too. It may change `cells`, and never changes its own."""
-        own, n = self._sums
-        self.require_room(histories)
-        if cells is not None and own is not None:
-            exact_sums.merge_into(cells, own)
-        return own if cells is None else cells, n + histories
+        if self._shape:
+            scores.append((self.size if (cell := cell_at(self._axes, where)) is None else cell, score))
+        else:  # as in a kernel, the history's total is just a variable
+            scores[:] = [(0, score + sum(earlier for _, earlier in scores))]
 
     def merge(self, *others: "Tally") -> "Tally":
         """A new tally of the histories in this one and in the others, as if one run had made them all."""
-        merged, cells = Tally(self._shape, edges=self._edges), new_cells(self.size)
-        for part in (self, *others):
-            if not isinstance(part, Tally) or part._shape != self._shape or not self._has_edges_of(part):
-                raise ValueError(f"{part!r:.80} cannot be merged with {self!r}. Give them the same shape and edges.")
-            if part._sums[0] is not None:
-                exact_sums.merge_into(cells, part._sums[0])
-        merged._sums = merged.sums_with(cells, sum(part.n for part in (self, *others)))
+        require_of_kind(Tally, others)
+        merged = Tally(self._shape, edges=self.edges, batches=self.batches)
+        cells, ledger = new_cells(*merged._sums.shape), Ledger()
+        with SHARED._lock:
+            for part in (self, *others):
+                if not self._is_like(part):
+                    kinds = " and ".join(f"{own.shape} with batches={own.batches}" for own in (self, part))
+                    raise ValueError(
+                        f"Tallies of {kinds} cannot be merged. Give them the same shape and edges, and batches."
+                    )
+                if part._sums.cells is not None:
+                    merge_into(cells, asnumpy(part._sums.cells))
+                ledger += part._sums.ledger
+            repeats = ledger.repeats - sum(part._sums.ledger.repeats for part in (self, *others))
+        require_room(ledger.n)
+        if repeats:
+            problem = f"These tallies have {repeats} histories in common, so the merged `stderr` is too small."
+            warn(f"{problem} Give each job its own seed, or its own ids.")
+        merged._sums = replace(merged._sums, cells=cells, ledger=ledger)
         return merged
 
-    def _has_edges_of(self, other: "Tally") -> bool:
-        if self._edges is None or other._edges is None:
-            return self._edges is other._edges
-        return all(map(np.array_equal, self._edges, other._edges))
+    def _is_like(self, other: "Tally") -> bool:
+        is_alike = (self._shape, self._has_edges, self.batches) == (other._shape, other._has_edges, other.batches)
+        return is_alike and all(map(np.array_equal, self._axes, other._axes))
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        cells, n = self._sums
-        places = np.empty(0, np.int64) if cells is None else exact_sums.used(cells)
-        return pickled_as_call(Tally, self._shape, self._edges, n, places, None if cells is None else cells[places])
+    def plot(self, ax: Any = None) -> Any:
+        """Draw `mean` with Matplotlib: steps with an error band, an image, or for three axes the sum along the last.
+
+        Args:
+            ax: The axes to draw on; by default the current ones.
+
+        Returns:
+            The axes.
+        """
+        if not 1 <= len(self._shape) <= 3:
+            raise ValueError(f"A tally of shape {self._shape} cannot be plotted. Print it, or plot a part of `mean`.")
+        return tally_plot.plot(
+            ax, self._axes, self.mean, self.stderr if len(self._shape) == 1 and self.batches != 1 else None
+        )
+
+    def save(self, path: Any) -> None:
+        """Write an `.npz` file, whole or not at all. `np.load` shows `mean`, `stderr`, `total`, `n` and the edges.
+
+        Args:
+            path: The file's name, which is used as it is.
+        """
+        with SHARED._lock:
+            (numbers, cells), (ledger, details) = self._sums.in_use(), self._sums.ledger.stored()
+            arrays = {"mean": self.mean, "total": self.total, "n": self.n}
+            if self.batches != 1:
+                arrays["stderr"] = self._shaped(self._sums.errors(warns=False))
+            header = {"shape": self._shape, "batches": self.batches, "has_edges": self._has_edges, "ledger": ledger}
+        if self._has_edges:
+            arrays |= dict(zip(_edge_names(self._shape), self._axes, strict=True))
+        arrays |= {"cell_numbers": numbers, "cells": np.empty(0, np.int64) if cells is None else cells}
+        archives.save(path, "Tally", header, arrays | {"batch_sizes": details})
 
     @staticmethod
-    def _from_pickle(shape: Shape, edges: Any, n: int, places: Any, used: Cells | None) -> "Tally":
-        tally = Tally(shape, edges=edges)
-        cells = None if used is None else new_cells(tally.size)
+    def load(path: Any) -> "Tally":
+        """The tally that `save` wrote. It goes on, and merges, to the same bits.
+
+        Args:
+            path: The file.
+
+        Returns:
+            A `Tally`.
+
+        Raises:
+            ValueError: The file is damaged, or holds something else.
+        """
+
+        def make(header: dict[str, Any], arrays: Any) -> Tally:
+            shape, cells = header["shape"], arrays["cells"]
+            edges = [arrays[name][()] for name in _edge_names(shape)] if header["has_edges"] else None
+            sums = (arrays["cell_numbers"], cells if len(cells) else None, header["batches"])
+            return Tally._from_pickle(shape, edges, 0, *sums, (header["ledger"], arrays["batch_sizes"]))
+
+        return archives.load(path, "Tally", make)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        with SHARED._lock:
+            sums = (self.n, *self._sums.in_use(), self.batches, self._sums.ledger.stored())
+        return pickled_as_call(Tally, self._shape, self._axes if self._has_edges else None, *sums)
+
+    @staticmethod
+    def _from_pickle(
+        shape: Shape,
+        edges: Any,
+        n: int,
+        numbers: Any,
+        used: Cells | None,
+        batches: int | None = None,
+        ledger: Any = None,
+    ) -> "Tally":
+        """Version 2 had neither of the last two."""
+        tally = Tally(shape, edges=edges, batches=batches)
+        cells = None if used is None else new_cells(*tally._sums.shape)
         if cells is not None and used is not None:
-            cells[places] = used
-        tally._sums = (cells, n)
+            cells[numbers] = used
+        tally._sums = replace(
+            tally._sums, cells=cells, ledger=Ledger(n=n, unknown=n) if ledger is None else Ledger.restored(*ledger)
+        )
         return tally
+
+
+def _edge_names(shape: Shape) -> list[str]:
+    return ["edges"] if len(shape) == 1 else [f"edges_{axis}" for axis in range(len(shape))]

@@ -8,7 +8,8 @@ from typing import Any
 from gpusample.common.arrays import Array
 from gpusample.common.errors import CompileError
 from gpusample.histories.draws import MOST_UNCHECKED_DRAWS, require_draws_left
-from gpusample.histories.scoring import Scoring, score_totals
+from gpusample.histories.primaries import GOLDEN, TAG_BITS
+from gpusample.histories.scoring import Scoring, is_batched, score_totals
 from gpusample.histories.stream import Random
 from gpusample.program.ir.code import I64, SEVERAL, U32, U64
 from gpusample.program.ir.layout import Tag
@@ -23,14 +24,14 @@ from gpusample.program.python.values import NONE, Opaque, Outside, Value
 from gpusample.sampling.streams import MAX_DRAWS
 
 
-def _start(b: Builder, position: Value, ids: Value, counts: Value) -> Scoring:
-    """The ids are those of an array, or else count up from `position`. `counts` are the draws made before."""
+def _start(b: Builder, position: Value, ids: Value, counts: Value, tags: Value) -> Scoring:
+    """These are the fields of `Particles`."""
     graph = b.graph
     row = graph.add("element", I64, (), 0)
 
-    def own_element(array: Value, type: str) -> Expr:
+    def own_element(array: Value, type: str, stored: str = "") -> Expr:
         assert isinstance(array, Outside)
-        return graph.add("look_up", type, [row + 0], (graph.slot(Argument(array.place, type)), 1, 0))
+        return graph.add("look_up", type, [row + 0], (graph.slot(Argument(array.place, stored or type)), 1, 0))
 
     stream = graph.add("index", SEVERAL) if ids == NONE else own_element(ids, U64)
     id = row.astype(U64) + b.whole(position, U64) if ids == NONE else stream
@@ -41,6 +42,9 @@ def _start(b: Builder, position: Value, ids: Value, counts: Value) -> Scoring:
     if may_run_out:
         b.at_each_turn.append(partial(require_draws_left, b))
     scoring = Scoring(stream, Tag.PARTICLE, may_run_out, index=scalar(row, bounds=(0, 2**62)), id=scalar(id))
+    tag = (id * graph.literal(GOLDEN, U64)) >> 64 - TAG_BITS if tags == NONE else own_element(tags, I64, "uint16")
+    scoring.primary_tag, scoring.first_count, scoring.shares_primaries = tag.astype(U32), b.count("draws"), tags != NONE
+    b.set_count("records", graph.literal(0, U32))
     b.growing.append(scoring.record_places)
     return scoring
 
@@ -51,8 +55,8 @@ def _count_distinct(*objects: Any) -> int:
 
 def _write(keywords: tuple[str, ...], b: Builder, results: Results, roots: list[Value]) -> Written:
     """The last column of the results is the draw count, if the particles came with theirs."""
-    function, position, ids, counts, *values = roots
-    b.extension = scoring = _start(b, position, ids, counts)
+    function, position, ids, counts, tags, *values = roots
+    b.extension = scoring = _start(b, position, ids, counts, tags)
     count, nestings = len(values) - len(keywords), [None]
 
     def run() -> None:
@@ -71,12 +75,18 @@ def _write(keywords: tuple[str, ...], b: Builder, results: Results, roots: list[
     objects = [*scoring.tallies, *scoring.banks]
     if len(objects) > 1:
         b.inputs.decide(_count_distinct, *objects)
-    return Written((nestings[0], tuple(scoring.record_places)), objects, len(scoring.tallies))
+    return Written(
+        (nestings[0], tuple(scoring.record_places)), objects, [is_batched(b, tally) for tally in scoring.tallies]
+    )
 
 
 def translate_history(
-    f: Any, particles: tuple[int, Array, Array], settings: Settings, arguments: Sequence[Any], keywords: dict[str, Any]
+    f: Any,
+    particles: tuple[int, Array, Array, Array],
+    settings: Settings,
+    arguments: Sequence[Any],
+    keywords: dict[str, Any],
 ) -> tuple[Translation, Arguments]:
-    """`particles` are the position, the ids and the draw counts. The objects are the tallies, and then the banks."""
+    """`particles` are the position, ids, draw counts and tags. The objects are the tallies, and then the banks."""
     roots, names = [f, *particles, *arguments, *keywords.values()], tuple(keywords)
     return cache.translated(roots, settings, partial(_write, names), ("history", *names))

@@ -164,10 +164,12 @@ class Generator(Estimators, VectorMethods, Arranging):
     def simulate(self, f: Any, particles: Any, /, *args: Any, dtype: Any = "float64", **kwargs: Any) -> Any:
         """Compile `f(random, *args, **kwargs)`, one particle's history in plain Python, and run it for each particle.
 
-        `particles` is a count (the ids start at `position`, which advances), ids, or `Streams`, which advance. If `f`
-        returns a number or a tuple, the result is an array or a tuple of arrays, with a row for each particle. `dtype`
-        is that of all real arithmetic. Unless `f` has such parameters, `step_limit` bounds the turns of a history's
-        loops (a million by default), and `progress=True` shows a bar. If the call raises, nothing has changed.
+        `particles` is a count (the ids start at `position`, which advances), ids, `Streams`, which advance, or a
+        `Bank`, with a history for each record. If `f` returns a number or a tuple, the result is an array or a tuple of
+        arrays, with a row for each particle. `dtype` is that of all real arithmetic.
+
+        Unless `f` has such parameters, `step_limit` bounds the turns of a history's loops (a million by default), and
+        `progress=True` shows a bar. If the call raises, nothing has changed.
 
         Args:
             f: The history. Its first argument is the particle's stream.

@@ -1,6 +1,6 @@
 """Per-particle streams: each draw depends only on the seed, the particle's id and its own draw count."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -113,9 +113,9 @@ class Streams(Locked):
         """The arrays with a row for each particle."""
         return [self._ids, self._counts]
 
-    def set_counts(self, counts: Array) -> None:
-        """Take over the draw counts at which histories have left the particles."""
-        self._counts, self._common, self._most = counts, 0, int(counts.max()) if len(counts) else 0
+    def setting_counts(self, counts: Array) -> Callable[[], None]:
+        """A single call that takes over the draw counts at which histories have left the particles."""
+        return partial(vars(self).update, _counts=counts, _common=0, _most=int(counts.max()) if len(counts) else 0)
 
     def with_columns(self, ids: Array, counts: Array) -> "Streams":
         """Streams like these, for some of the rows of `columns`."""
@@ -243,7 +243,7 @@ class Streams(Locked):
 
     @property
     def state(self) -> dict[str, Any]:
-        """All that is needed to continue, ready for JSON. Pickling is more compact for large banks."""
+        """All that is needed to continue, ready for JSON. Pickling is more compact for many particles."""
         return self._state(lambda column: column.tolist())
 
     def _state(self, convert: Any) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from typing import Any
 from gpusample.common import catalogue
 from gpusample.storage.moved_names import RENAMED_ATTRIBUTES
 
-VERSION = 2
+VERSION = 3
 
 
 def _restore(version: int, name: str, *arguments: Any) -> Any:

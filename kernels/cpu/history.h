@@ -7,10 +7,6 @@
 
 namespace gs {
 
-constexpr bool has_lists(int tally = 0) {
-    return tally < Plan::TALLIES && (Plan::mode(tally) == SUMMED || has_lists(tally + 1));
-}
-
 struct alignas(64) Queue {
     static constexpr int ROOM = POOL + 2 * LANES;
     uint32 row[ROOM], slot[ROOM], narrow[Plan::NARROW + 1][ROOM];
@@ -58,12 +54,12 @@ struct Particles : Context {
             else compress(to.wide[wide++] + end, value, chosen);
         };
         (pack(raw(values)), ...);
-        if constexpr (has_lists()) compress(to.slot + end, own_slot, chosen);
+        if constexpr (Plan::HAS_LISTS) compress(to.slot + end, own_slot, chosen);
         lengths.queue[TARGET] = end + compress(to.row + end, offset, chosen);
     }
 
     GS_FN void finish(const Mask& mask) const {
-        if constexpr (has_lists()) lengths.free += compress(pool.free + lengths.free, own_slot, lanes(mask));
+        if constexpr (Plan::HAS_LISTS) lengths.free += compress(pool.free + lengths.free, own_slot, lanes(mask));
     }
 
     template <int TALLY> GS_FN void score(const Mask& mask, const u32& cell, const f64& weight) const {
@@ -144,7 +140,7 @@ template <int N, class A> GS_CALLED void run_queue(const A& arguments, const Cal
         }
     }
     drain(0);
-    if constexpr (has_lists()) {
+    if constexpr (Plan::HAS_LISTS) {
         for (int i = pool.free_slots; i < lengths.free; ++i) pool.tallies.end_history(run.tallies, pool.free[i]);
         pool.free_slots = lengths.free;
     }
@@ -168,18 +164,19 @@ GS_FN int assign_rows(const Run& run, Pool& pool) {
     if (room > pool.end_row - pool.next_row) room = pool.end_row > pool.next_row ? pool.end_row - pool.next_row : 0;
     Queue& queue = pool.queues[0];
     for (int i = 0; i < room; i += LANES) (lane_numbers<uint32>() + uint32(pool.next_row + i)).store(queue.row + i);
-    if constexpr (has_lists())
+    if constexpr (Plan::HAS_LISTS)
         for (int i = 0; i < room; ++i) queue.slot[i] = pool.free_slots ? pool.free[--pool.free_slots] : pool.used_slots++;
     pool.next_row += room;
     return pool.waiting[0] = room;
 }
 
-// Works until the rows are done, a check fails, the records need emptying, or `rounds` sets of lanes have run.
+// Works until the rows are done, a check fails, the records or entries need emptying, or `rounds` sets of lanes have run.
 template <class A> GS_FN void run_histories(const A& arguments, const Call& call, const Run& run) {
     Pool& pool = *static_cast<Pool*>(run.memory);
-    run.counters->unfinished = 1;
-    for (int64 rounds = 0; rounds < run.rounds && !has_failed(call) && !pool.tallies.out_of_memory;) {
-        if (int64(run.counters->records) + POOL * Plan::RECORDS > run.record_room) break;
+    Deposits& deposits = pool.tallies.deposits;
+    run.counters->unfinished = 1, deposits.handed_over.size = 0;
+    for (int64 rounds = 0; rounds < run.rounds && !has_failed(call) && !deposits.out_of_memory;) {
+        if (int64(run.counters->records) + POOL * Plan::RECORDS > run.record_room || deposits.handed_over.size > 1 << 16) break;
         int number = 0;
         if (!assign_rows(run, pool))
             for (int i = 1; i < Plan::SEGMENTS; ++i) number = pool.waiting[i] > pool.waiting[number] ? i : number;
@@ -190,8 +187,9 @@ template <class A> GS_FN void run_histories(const A& arguments, const Call& call
         rounds += pool.waiting[number] / LANES + 1;
         run_segment(number, arguments, call, run, pool);
     }
-    pool.tallies.deposits.flush(run.tallies);
-    if (pool.tallies.out_of_memory) run.counters->unfinished = 2;
+    deposits.flush(run.tallies);
+    run.counters->entries = deposits.handed_over.size;
+    if (deposits.out_of_memory) run.counters->unfinished = 2;
 }
 
 }  // namespace gs
@@ -199,6 +197,7 @@ template <class A> GS_FN void run_histories(const A& arguments, const Call& call
 #define GS_VISIBLE extern "C" __attribute__((visibility("default")))
 #define GS_EXPORT_HISTORIES \
     GS_VISIBLE gs::int64 gs_pool_bytes() { return sizeof(gs::Pool); } \
+    GS_VISIBLE void* gs_entries(gs::Pool* pool) { return pool->tallies.deposits.handed_over.entries; } \
     GS_VISIBLE void gs_release(gs::Pool* pool) { pool->tallies.release(); } \
     GS_VISIBLE void gs_run(const gs::Arguments* arguments, const gs::Call* call, const gs::Run* run) { \
         gs::run_histories(*arguments, *call, *run); \

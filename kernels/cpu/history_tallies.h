@@ -1,69 +1,61 @@
 // Tallies on a CPU. Lanes pack their scores into a log without a branch, and plain loops then work through it.
 #pragma once
 #include "cpu/compress.h"
+#include "cpu/deposit.h"
 #include "history.h"
 
 namespace gs {
 
 constexpr int POOL = 512;  // particles in flight in one thread: their state stays in its caches
-constexpr int FEW_CELLS = 256;  // up to this size, each particle has its own sum for every cell of a tally
+constexpr int FEW_CELLS = 272;  // up to this size, each particle has its own sum for every cell of a tally
 
-typedef VectorOf<uint64, 32>::type HalfCell;
+// It returns false, and changes nothing, if there is no memory.
+template <class T> GS_FN bool resize(T*& array, uint64 count) {
+    void* larger = count < 1u << 31 ? __builtin_realloc(array, count * sizeof(T)) : nullptr;
+    if (larger) array = static_cast<T*>(larger);
+    return larger;
+}
 
-// For each level, how many bits the position in each limb lies below it. A word that is no limb gets no digit.
-template <int LIMBS> struct Drops {
-    alignas(32) uint64 bits[LIMBS][4];
+struct ScoreList {
+    Entry* entries;
+    uint32 size, room;
 
-    constexpr Drops() : bits() {
-        for (int level = 0; level < LIMBS; ++level)
-            for (int i = 0; i < 4; ++i) bits[level][i] = i < LIMBS ? (level + LIMBS - i) % LIMBS * DIGIT_BITS : 1 << 20;
+    GS_FN bool grow() {
+        const uint32 larger = room ? 2 * room : 32;
+        return resize(entries, larger) && (room = larger);
     }
 };
 
-// All limbs at once: each shifts the mantissa to its own position.
-template <int LIMBS> GS_FN void add_term(uint64 (&limbs)[LIMBS], uint32& level, const Digits& digits, bool negative) {
-    static constexpr Drops<LIMBS> drops;
-    if (__builtin_expect(digits.top >= (level + 1) * DIGIT_BITS, 0))
-        clear_limbs(limbs, level, digits.level()), level = digits.level();
-    const HalfCell right = uint64(int64(level * DIGIT_BITS + 52) - digits.top) - read<HalfCell>(drops.bits[level % LIMBS]);
-    const HalfCell left = -right, mantissa = HalfCell{} + digits.mantissa, sign = HalfCell{} - uint64(negative);
-    const HalfCell moved = (mantissa >> (right & 63) & HalfCell(right >> 6 == 0)) | (mantissa << (left & 63) & HalfCell(left >> 6 == 0));
-    write(limbs, read<HalfCell>(limbs) + (((moved & DIGIT_MASK) ^ sign) - sign));
-}
-
-// Histories' totals, on their way to the cells. They wait here while the cells are fetched from memory.
+// Terms on their way to the cells. They wait here while the cells are fetched from memory.
 struct Deposits {
     static constexpr int ROOM = 64;
-    static constexpr uint32 LOCKED = ~0u;  // in place of a shared cell's sum_level
     Entry waiting[ROOM];
     int count;
+    ScoreList handed_over;  // those of the tallies that have no cells
+    bool out_of_memory;
 
     GS_FN void push(const TallyMemory* tallies, const Entry& entry) {
-        __builtin_prefetch(static_cast<Cell*>(tallies[entry.tally].cells) + entry.cell, 1);
-        waiting[count++] = entry;
-        if (count == ROOM) flush(tallies);
+        const uint64 bytes = Plan::mode(entry.tally) == BATCHED ? sizeof(BatchCell) : sizeof(Cell);
+        if (char* const cells = static_cast<char*>(tallies[entry.tally].cells)) {
+            __builtin_prefetch(cells + entry.cell * bytes, 1);
+            waiting[count++] = entry;
+            if (count == ROOM) flush(tallies);
+        } else if (handed_over.size < handed_over.room || handed_over.grow()) {
+            handed_over.entries[handed_over.size++] = entry;
+        } else {
+            out_of_memory = true;
+        }
     }
 
     GS_CALLED void flush(const TallyMemory* tallies) {
         for (int i = 0; i < count; ++i) {
-            const Term term(waiting[i].weight);
-            if (!term.counts) continue;
-            const TallyMemory& tally = tallies[waiting[i].tally];
-            Cell& cell = static_cast<Cell*>(tally.cells)[waiting[i].cell];
-            uint32 level = tally.copies ? cell.sum_level : LOCKED;
-            while (level == LOCKED) level = __atomic_exchange_n(&cell.sum_level, LOCKED, __ATOMIC_ACQUIRE);
-            add_term(cell.square, cell.square_level, term.square, false);
-            add_term(cell.sum, level, term.value, term.negative);
-            __atomic_store_n(&cell.sum_level, level, __ATOMIC_RELEASE);
+            const auto [cell, number, weight] = waiting[i];
+            const TallyMemory& tally = tallies[number];
+            if (Plan::mode(number) == BATCHED) deposit(static_cast<BatchCell*>(tally.cells)[cell], weight, !tally.copies);
+            else deposit(static_cast<Cell*>(tally.cells)[cell], weight, !tally.copies);
         }
         count = 0;
     }
-};
-
-// The scores of one history so far, in order.
-struct ScoreList {
-    Entry* entries;
-    uint32 size, room;
 };
 
 struct Tallies {
@@ -74,7 +66,7 @@ struct Tallies {
         int count;
     };
     Log logs[Plan::TALLIES + 1];
-    ScoreList lists[POOL];  // by the slot that a particle holds for life
+    ScoreList lists[POOL];  // each history's scores so far, in order, by the slot that it holds for life
     double* own_sums[Plan::TALLIES + 1];  // in place of the lists, for a tally of few cells: a row for each slot
     Deposits deposits;
     struct Place {
@@ -84,21 +76,15 @@ struct Tallies {
     Place* places;  // a hash table, for summing a list. It is left empty.
     uint32* taken;  // its places that are in use
     uint64 place_count;
-    bool out_of_memory;
 
-    template <class T> GS_FN bool grow(T*& array, uint64 count) {
-        void* larger = count < 1u << 31 ? __builtin_realloc(array, count * sizeof(T)) : nullptr;
-        if (larger) array = static_cast<T*>(larger);
-        out_of_memory |= !larger;
-        return larger;
-    }
+    GS_FN bool fails_unless(bool has_memory) { return deposits.out_of_memory |= !has_memory; }
 
     // Leaves one entry for each cell, which sums that cell's weights in their order. Only a collision branches.
     GS_CALLED void sum_by_cell(ScoreList& list) {
         const int bits = 34 - __builtin_clz(list.size | 255);
         const uint64 size = 1ull << bits;
         if (size > place_count) {
-            if (!grow(places, size) || !grow(taken, size)) return;
+            if (fails_unless(resize(places, size) && resize(taken, size))) return;
             __builtin_memset(places, 0, (place_count = size) * sizeof(Place));
         }
         Place* const table = places;
@@ -124,8 +110,7 @@ struct Tallies {
 
     GS_CALLED void make_room(ScoreList& list) {
         if (list.size) sum_by_cell(list);
-        if (2 * list.size < list.room) return;
-        if (const uint32 room = list.room ? 2 * list.room : 32; grow(list.entries, room)) list.room = room;
+        if (2 * list.size >= list.room) fails_unless(list.grow());
     }
 
     template <int TALLY = 0> GS_FN void drain(const TallyMemory* tallies, int least = 0) {
@@ -146,21 +131,22 @@ struct Tallies {
         if (Plan::mode(TALLY) == SUMMED && tally.size <= FEW_CELLS) {
             const int width = row_width(tally);
             if (!own_sums[TALLY]) own_sums[TALLY] = static_cast<double*>(__builtin_calloc(POOL * width, sizeof(double)));
-            if ((out_of_memory |= !own_sums[TALLY])) return;
+            if (fails_unless(own_sums[TALLY])) return;
             double* const sums = own_sums[TALLY];
             for (int i = 0; i < count; ++i) sums[log.slot[i] * width + log.cell[i]] += log.weight[i];
             return;
         }
         for (int i = 0; i < count; ++i) {
             if constexpr (Plan::mode(TALLY) == COUNTED) {
-                uint64* const cell = static_cast<uint64*>(tally.cells) + log.cell[i];
-                if (tally.copies) ++*cell;
-                else __atomic_fetch_add(cell, 1, __ATOMIC_RELAXED);
-            } else if constexpr (Plan::mode(TALLY) == ONCE) {
+                uint64* const cells = static_cast<uint64*>(tally.cells);
+                if (!tally.cells) deposits.push(tallies, {log.cell[i], TALLY, 1.0});
+                else if (tally.copies) ++cells[log.cell[i]];
+                else __atomic_fetch_add(cells + log.cell[i], 1, __ATOMIC_RELAXED);
+            } else if constexpr (Plan::mode(TALLY) != SUMMED) {
                 deposits.push(tallies, {log.cell[i], TALLY, log.weight[i]});
             } else {
                 ScoreList& list = lists[log.slot[i]];
-                if (list.size == list.room && (make_room(list), out_of_memory)) return;
+                if (list.size == list.room && (make_room(list), deposits.out_of_memory)) return;
                 list.entries[list.size++] = {log.cell[i], TALLY, log.weight[i]};
             }
         }
@@ -190,7 +176,7 @@ struct Tallies {
     void release() {
         for (ScoreList& list : lists) __builtin_free(list.entries);
         for (double* sums : own_sums) __builtin_free(sums);
-        __builtin_free(places), __builtin_free(taken);
+        __builtin_free(places), __builtin_free(taken), __builtin_free(deposits.handed_over.entries);
     }
 };
 

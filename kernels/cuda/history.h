@@ -3,27 +3,26 @@
 // A launch ends after a bounded number of rounds, and leaves its particles in memory for the next.
 #pragma once
 #include "cuda/fill.h"
-#include "cuda/history_memory.h"
+#include "cuda/score_list.h"
 
 namespace gs {
-
-constexpr int WORDS = 6 + Plan::NARROW + Plan::WIDE;
 
 struct Lane {
     uint32 next;  // the number of the segment that it waits at, plus one; 0 without a particle
     uint32 row;
-    uint32 finished, entries;  // in its list: the totals of finished histories, and those with the present one's
+    ListMarks marks;
     uint32 next_row, end_row;  // what is left of the warp's chunk
     uint32 narrow[Plan::NARROW + 1];
     uint64 wide[Plan::WIDE + 1];
+    bool is_full;  // the records or the entries have room for just one more round of each warp
 
     template <class F> GS_FN void each_word(const Run& run, F transfer) {
-        const LaneMemory memory(run, WORDS);
-        transfer(memory.word(0), next), transfer(memory.word(1), row);
-        transfer(memory.word(FINISHED), finished), transfer(memory.word(ENTRIES), entries);
-        transfer(memory.word(4), next_row), transfer(memory.word(5), end_row);
-        GS_UNROLL for (int i = 0; i < Plan::NARROW; ++i) transfer(memory.word(6 + i), narrow[i]);
-        GS_UNROLL for (int i = 0; i < Plan::WIDE; ++i) transfer(memory.word(6 + Plan::NARROW + i), wide[i]);
+        int word = 0;
+        const auto one = [&](auto& value) { transfer(of_this_lane(static_cast<uint64*>(run.memory), word++), value); };
+        if constexpr (Plan::HAS_LISTS) one(marks.closed), one(marks.open), one(marks.end);
+        one(next), one(row), one(next_row), one(end_row);
+        GS_UNROLL for (int i = 0; i < Plan::NARROW; ++i) one(narrow[i]);
+        GS_UNROLL for (int i = 0; i < Plan::WIDE; ++i) one(wide[i]);
     }
 };
 
@@ -31,25 +30,21 @@ struct Lane {
 struct Particles : Context, OneParticle<Lane> {
     const Run& run;
 
-    GS_FN void finish(Mask) const { own.finished = own.entries; }
+    GS_FN void finish(Mask) const { own.marks.open = own.marks.end; }
+
+    GS_FN uint64 reserve(uint64* counter, uint64 room) const {
+        const uint64 number = atomicAdd(counter, 1ull);
+        own.is_full |= number >= room;
+        return number;
+    }
 
     template <int TALLY> GS_FN void score(Mask, u32 cell, f64 weight) const {
-        if constexpr (Plan::mode(TALLY) == COUNTED) {
+        if constexpr (Plan::mode(TALLY) == SUMMED) {
+            ScoreList{run.lists, uint32(run.list_room)}.add(own.marks, {cell, TALLY, scalar(weight)});
+        } else if (Plan::mode(TALLY) == COUNTED && run.tallies[TALLY].cells) {
             atomicAdd(own_copy<uint64>(run.tallies[TALLY]) + cell, 1ull);
         } else {
-            const LaneMemory memory(run, WORDS);
-            if constexpr (Plan::mode(TALLY) == SUMMED) {
-                for (uint32 i = own.entries; i-- > own.finished;) {
-                    Entry& entry = memory.entry(i);
-                    if (entry.cell == cell && entry.tally == TALLY) {
-                        entry.weight = scalar(f64(entry.weight) + weight);
-                        return;
-                    }
-                }
-                // The host sums the scores of any further cells.
-                if (own.entries - own.finished >= MOST_CELLS) return record<-1>(true, u64(TALLY) << 32 | cell, weight);
-            }
-            memory.entry(own.entries++) = {cell, TALLY, scalar(weight)};
+            run.entries[reserve(&run.counters->entries, run.entry_room)] = {cell, TALLY, scalar(weight)};
         }
     }
 
@@ -58,7 +53,7 @@ struct Particles : Context, OneParticle<Lane> {
     }
 
     template <int PLACE, class... T> GS_FN void record(Mask, const T&... values) const {
-        uint64* word = run.records + atomicAdd(&run.counters->records, 1ull) * Plan::RECORD_WORDS;
+        uint64* word = run.records + reserve(&run.counters->records, run.record_room) * Plan::RECORD_WORDS;
         write_words(word, first, int64(PLACE), values...);
     }
 
@@ -100,25 +95,29 @@ GS_FN void assign_rows(const Run& run, Lane& own) {
     own.next_row = lesser<uint32>(own.next_row + __popc(idle), own.end_row);
 }
 
-// Beyond these marks, a list and the records have room for just one more round.
 GS_FN bool is_full(const Run& run, const Lane& own) {
-    if (Plan::RECORDS == 0 && !Plan::WEIGHTED) return false;
-    return own.entries > FULL_LIST || *static_cast<volatile uint64*>(&run.counters->records) > run.record_room;
+    return own.is_full || (Plan::HAS_LISTS && own.marks.end - own.marks.closed + Plan::SCORES > run.list_room);
 }
 
 template <class A> GS_FN void run_histories(const A& arguments, const Call& call, const Run& run) {
-    Lane own;
+    Lane own = {};
+    int round = 0;
     Use use = {0, 0};
     own.each_word(run, [](const uint64& saved, auto& value) { value = saved; });
     _Pragma("unroll 1")
-    for (int round = 0; round < run.rounds; ++round) {
+    for (; round < run.rounds; ++round) {
         assign_rows(run, own);
         if (!ballot(own.next) || ballot(is_full(run, own) || (round % 64 == 63 && has_failed(call)))) break;
         run_segments(arguments, call, run, own, use);
     }
     own.each_word(run, [](uint64& saved, const auto& value) { saved = value; });
     const bool unfinished = ballot(own.next) || own.next_row < run.size;
+    if constexpr (Plan::HAS_LISTS) {
+        atomicAdd(&run.counters->closed, uint64(own.marks.open - own.marks.closed));
+        atomicMax(&run.counters->longest, uint64(own.marks.end - own.marks.open));
+    }
     if (lane() == 0) {
+        atomicMax(&run.counters->rounds, uint64(round));
         atomicAdd(&run.counters->unfinished, uint64(unfinished));
         atomicAdd(&run.counters->busy, uint64(use.busy)), atomicAdd(&run.counters->steps, uint64(use.steps));
     }

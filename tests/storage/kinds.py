@@ -7,6 +7,7 @@ import copy
 import io
 import pickle
 import sys
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -39,7 +40,9 @@ def make_histories():
     sampler = gs.from_sampler(longer_of_two, scale=np.array([1.0, 2.0]))
     whole = gs.from_sampler(counted, k=np.array([0, 20]))
     laws = {"from a sampler": sampler, "sampler of integers": whole, "compiled ppf": gs.from_ppf(ramp)}
-    return {"tally": tally, "bank": bank} | laws
+    batched, later = gs.Tally(edges=[-3, 0, 1, 3], batches=3), gs.Bank("row", "x")
+    gs.Generator(1, backend="numpy").simulate(walk, np.arange(40) ** 2, batched, later)
+    return {"tally": tally, "bank": bank, "tally with batches": batched, "bank from ids": later} | laws
 
 
 class SphericalIndependent:
@@ -111,7 +114,9 @@ def behaviour(item):
     if isinstance(item, Exception):
         return [len(str(item))]
     if isinstance(item, gs.Tally):
-        return [*item.merge(item).total, *item.stderr, item.n]
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about histories in common
+            return [*item.merge(item).total, *item.stderr, item.n]
     if isinstance(item, gs.Bank):
         return [*item["row"], *item["x"], *item.ids % 1000]
     samples = gs.Generator(5, backend="numpy").sample(item, (3, 2))

@@ -36,10 +36,11 @@ _MAKE_A_HANDLE = "streamCreate streamCreateWithFlags streamCreateWithPriority ev
 errors = []  # a callback cannot raise, so its errors wait here
 calls = Counter()  # how often each CUDA function was called
 log = deque(maxlen=200)  # the latest of those calls, in order
+copied = Counter()  # bytes, by whether they went between the host and a device
 last_launch = {}
 grids = deque(maxlen=200)  # the name and the number of blocks of the latest launches
 _backlogs = {}  # for each stream that is `behind`, its events
-_NOT_READY = 600
+_NOT_READY, _DEVICE_TO_DEVICE = 600, 3
 
 
 @contextmanager
@@ -113,7 +114,8 @@ class _Cuda:
 
     freeHost = free
 
-    def memcpy(self, target, source, size, *_):
+    def memcpy(self, target, source, size, kind=None, *_):
+        copied[kind != _DEVICE_TO_DEVICE] += size
         ctypes.memmove(target, source, size)
 
     memcpyAsync = memcpy

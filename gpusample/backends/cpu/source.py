@@ -49,6 +49,10 @@ def compact_source() -> str:
     return _settings(32, 32, 32) + expand('#include "cpu/compact.h"\n', "cpu")
 
 
+def cells_source() -> str:
+    return _settings(8, 64, 64) + expand('#include "cpu/cells.h"\n', "cpu")
+
+
 def shuffle_source() -> str:
     return expand('#include "cpu/shuffle.h"\n', "cpu")
 

@@ -53,12 +53,16 @@ def cupy() -> Any:
 
 
 @cache
-def _multiprocessors(device: int) -> int:
-    return int(cupy().cuda.Device(device).attributes["MultiProcessorCount"])
+def _attributes(device: int) -> dict[str, int]:
+    return dict(cupy().cuda.Device(device).attributes)
 
 
 def multiprocessors() -> int:
-    return _multiprocessors(cupy().cuda.runtime.getDevice())
+    return _attributes(cupy().cuda.runtime.getDevice())["MultiProcessorCount"]
+
+
+def threads_per_multiprocessor() -> int:
+    return _attributes(cupy().cuda.runtime.getDevice())["MaxThreadsPerMultiProcessor"]
 
 
 def require_current(array: Array, name: str) -> None:

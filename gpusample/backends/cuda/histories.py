@@ -1,32 +1,41 @@
-"""Histories on a GPU: one kernel, launched for a bounded number of rounds until every particle has finished."""
+"""Histories on a GPU: one kernel, launched for a bounded number of rounds until every particle has finished.
 
-from functools import cache, lru_cache
+Scores and records stay on the device. After each launch, the host reads only a few counters.
+"""
+
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from gpusample.backends.cuda.device import OPTIONS, cupy, multiprocessors
+from gpusample.backends.cuda.adder import CudaAdder, cells_launch
+from gpusample.backends.cuda.device import OPTIONS, cupy, multiprocessors, threads_per_multiprocessor
 from gpusample.backends.cuda.launch import BLOCK, WARP, by_value, device_arguments, passed_arguments
+from gpusample.backends.records import Records
 from gpusample.backends.simulation import (
     BUSY,
+    CLOSED,
+    COUNTERS,
+    ENTRIES,
+    LONGEST,
     RECORDS,
+    ROUNDS,
     RUN,
     STEPS,
     UNFINISHED,
     Outcome,
-    RecordedScores,
     Simulation,
     TimeSlices,
-    gathered,
 )
-from gpusample.backends.source import STATUS_FIELDS, expand, history_source, pack_call
-from gpusample.program.executors.exact_sums import CELL_WORDS, Cells, merge_into
+from gpusample.backends.source import STATUS_FIELDS, history_source, pack_call
+from gpusample.common.arrays import Array
 from gpusample.program.flow.history_code import HistoryCode, Mode
 
-_FULL_LIST = 192  # as in kernels/cuda/history_memory.h
-_BLOCKS_PER_MULTIPROCESSOR = 4
-_MOST_ROUNDS = 1 << 14
-_COPIED_CELLS = 1 << 12  # a tally has as many copies as fit in so many cells, up to 64
+_LEAST_ROUNDS, _MOST_ROUNDS = 32, 1 << 14
+_LANE_WORDS = 7  # those of a `Lane` in kernels/cuda/history.h, apart from the particle's state
+_RECORD_ROOM, _ENTRY_ROOM, _LIST_ROOM = 16, 128, 128  # for each lane. Its list grows.
+_SPAN_RECORDS = 1 << 23
+_REGISTERS = 1 << 16  # of a multiprocessor
 
 
 @lru_cache(maxsize=256)
@@ -34,85 +43,120 @@ def _kernel(code: HistoryCode) -> Any:
     return cupy().RawKernel(history_source(code, "cuda"), "gs_run", OPTIONS)
 
 
-@cache
-def _deposit_kernel(name: str) -> Any:
-    return cupy().RawKernel(expand('#include "cuda/deposit.h"\n', "cuda"), name, OPTIONS)
-
-
 def history_blocks(count: int) -> int:
-    """The grid. No result depends on it."""
-    return min(-(-count // BLOCK), _BLOCKS_PER_MULTIPROCESSOR * multiprocessors())
+    """The grid, if registers and memory allow. No result depends on it."""
+    return min(-(-count // BLOCK), threads_per_multiprocessor() // BLOCK * multiprocessors())
+
+
+class _ListsTooLongError(MemoryError):
+    pass
 
 
 class _Job:
-    def __init__(self, simulation: Simulation) -> None:
+    def __init__(self, simulation: Simulation, blocks: int) -> None:
         self.simulation, self.xp, code = simulation, cupy(), simulation.code
-        xp = self.xp
+        xp, self.blocks, self.lanes = self.xp, blocks, blocks * BLOCK
         packed, self.arrays = device_arguments(simulation.call.program, xp.cuda.runtime.getDevice())
         self.arguments = passed_arguments(packed)
-        self.outcome = Outcome(simulation.new_results(xp), [])
+        self.records, self.scores = Records(simulation, xp), simulation.new_scores(CudaAdder())
+        self.outcome = Outcome(simulation.new_results(xp), self.scores, self.records.banks)
         self.result_addresses = xp.asarray(simulation.result_addresses(self.outcome.results))
-
-        self.copies = []
-        for mode, size in zip(code.modes, simulation.tally_sizes, strict=True):
-            count = min(64, 1 << max(_COPIED_CELLS // size, 1).bit_length() - 1)
-            self.copies.append(xp.zeros((count, size) if mode == Mode.COUNTED else (count, size, CELL_WORDS), np.int64))
-        rows = [(copies.data.ptr, copies.shape[1], len(copies)) for copies in self.copies]
-        self.tallies = xp.asarray(np.array([*rows, (0, 0, 0)], np.uint64))
-        # For histories that score in more cells than a lane's list holds.
-        self.further = RecordedScores(simulation.tally_sizes)
-
-        self.blocks = history_blocks(len(simulation.rows))
-        self.lanes = self.blocks * BLOCK
-        self.words = 6 + code.state_size(wide=False) + code.state_size(wide=True)
-        scores = len(code.steps("score")) * code.is_weighted
-        self.list_words = 2 * (_FULL_LIST + scores) * code.is_weighted
-        per_round = self.lanes * (len(code.steps("record")) + scores)
-        self.record_room = 16 * self.lanes if per_round else 0
-        self.records = xp.empty((self.record_room + per_round + 1, code.record_words), np.uint64)
         self.busy = self.steps = 0
 
+        # Past its room, each of these must hold one more round.
+        records, self.places = len(code.steps("record")), len(code.steps("score"))
+        self.written = xp.empty((self.lanes * (_RECORD_ROOM + records) * bool(records), code.record_words), np.uint64)
+        self.summed = [tally for tally, mode in enumerate(code.modes) if mode == Mode.SUMMED]
+        self._place_counts()
+        self.entries = xp.empty((self.lanes * (_ENTRY_ROOM + self.places) * bool(self.direct), 2), np.uint64)
+        self.list_room = max(_LIST_ROOM, 1 << (2 * self.places).bit_length()) if self.summed else 0
+        self.lists = self._new_lists(self.list_room)
+
+    def _direct(self) -> list[int]:
+        """The tallies whose scores the kernel writes as entries."""
+        return [
+            tally
+            for tally, mode in enumerate(self.scores.modes)
+            if mode != Mode.SUMMED and not (mode == Mode.COUNTED and self.scores.has_cells(tally))
+        ]
+
+    def _place_counts(self) -> None:
+        """Give the kernel a `TallyMemory` for each tally that it counts in by itself."""
+        self.direct = self._direct()
+        rows = np.zeros((len(self.scores.sizes) + 1, 3), np.uint64)
+        for tally, size in enumerate(self.scores.sizes):
+            if tally not in self.direct + self.summed:
+                counts = self.scores.cells(tally, counts=True)
+                rows[tally] = counts.data.ptr, size, len(counts) // size
+        self.tallies = self.xp.asarray(rows)
+
+    def _new_lists(self, room: int) -> Array:
+        """The memory of each lane's `ScoreList`."""
+        try:
+            lists = self.xp.empty((3, room, self.lanes), np.uint64)
+        except MemoryError:
+            raise _ListsTooLongError("The scores of one history do not fit in memory. Use batches=.") from None
+        lists[2].fill(0)
+        return lists
+
+    def _empty(self, run: Array, counters: list[int]) -> None:
+        """Make room for the next launch."""
+        if counters[RECORDS]:
+            self.records.written.append(self.written[: counters[RECORDS]].copy())
+        self.scores.add(self.entries[: counters[ENTRIES]], self.direct)
+        if self.direct != self._direct():
+            self._place_counts()
+        if counters[CLOSED]:
+            cells_launch("gs_collect", self.blocks, run, totals := self.xp.empty((counters[CLOSED], 2), np.uint64))()
+            self.scores.add(totals, self.summed)
+        if self.summed and 4 * (counters[LONGEST] + self.places) > 3 * self.list_room:
+            cells_launch("gs_enlarge", self.blocks, run, larger := self._new_lists(2 * self.list_room))()
+            self.lists, self.list_room = larger, 2 * self.list_room
+
     def run(self, first: int, size: int) -> None:
-        simulation, xp, grid = self.simulation, self.xp, ((self.blocks,), (BLOCK,))
-        memory = xp.zeros((self.words + self.list_words, self.lanes), np.uint64)
-        shared = xp.zeros(STATUS_FIELDS + 5, np.uint64)  # the status, the next row, and the counters
-        next_row = shared.data.ptr + 8 * STATUS_FIELDS
-        call, slices, shown = by_value(pack_call(simulation.call, shared.data.ptr)), TimeSlices(16, _MOST_ROUNDS), 0
-        chunk = WARP * min(max(size // (8 * self.lanes), 1), 64)
-        records = (next_row + 8, self.records.data.ptr, self.record_room)
-        arrays = (self.result_addresses.data.ptr, self.tallies.data.ptr, memory.data.ptr)
+        simulation, code, xp = self.simulation, self.simulation.code, self.xp
+        memory = xp.zeros(
+            (_LANE_WORDS + code.state_size(wide=False) + code.state_size(wide=True), self.lanes), np.uint64
+        )
+        shared = xp.zeros(COUNTERS + 1 + STATUS_FIELDS, np.uint64)  # the counters, the next row, and the status
+        next_row, status = shared[COUNTERS:], shared[COUNTERS + 1 :]
+        call, chunk = (
+            by_value(pack_call(simulation.call, status.data.ptr)),
+            WARP * min(max(size // (8 * self.lanes), 1), 64),
+        )
+        slices, shown = TimeSlices(_LEAST_ROUNDS, _MOST_ROUNDS, _LEAST_ROUNDS), 0
         while True:
-            run = by_value(RUN.pack(first, size, next_row, chunk, slices.rounds, *records, *arrays))
-            _kernel(simulation.code)(*grid, (self.arguments, call, run))
-            for name in ("gs_raise", "gs_add") if simulation.code.is_weighted else ():
-                _deposit_kernel(name)(*grid, (run, np.int32(self.words)))
-            status, (assigned,), counters = np.split(shared.get(), [STATUS_FIELDS, STATUS_FIELDS + 1])
-            if status[0]:
-                raise simulation.fault(status)
-            if counters[RECORDS] or self.further.has_any:
-                waits_at, rows = memory[:2].get().astype(np.int64)
-                written = self.records[: int(counters[RECORDS])].get()
-                self.outcome.records.append(self.further.take(written, first + rows[waits_at > 0]))
-            self.busy, self.steps = self.busy + int(counters[BUSY]), self.steps + int(counters[STEPS])
-            started = min(int(assigned), size)
-            simulation.advance(started - shown)
-            shown = started
+            fields = [first, size, next_row.data.ptr, chunk, slices.rounds, shared.data.ptr]
+            fields += [self.written.data.ptr, _RECORD_ROOM * self.lanes]
+            fields += [self.result_addresses.data.ptr, self.tallies.data.ptr, memory.data.ptr]
+            fields += [self.entries.data.ptr, _ENTRY_ROOM * self.lanes, self.lists.data.ptr, self.list_room]
+            _kernel(code)((self.blocks,), (BLOCK,), (self.arguments, call, run := by_value(RUN.pack(*fields))))
+            *counters, assigned, has_failed = shared[: COUNTERS + 2].get().tolist()
+            if has_failed:
+                raise simulation.fault(status.get())
+            self._empty(run, counters)
+            self.busy, self.steps = self.busy + counters[BUSY], self.steps + counters[STEPS]
+            simulation.advance(min(assigned, size) - shown)
+            shown = min(assigned, size)
             if not counters[UNFINISHED]:
                 return
-            shared[STATUS_FIELDS + 1 :].fill(0)
+            shared[:COUNTERS].fill(0)
+            slices.rounds = counters[ROUNDS]  # only these were timed
             slices.adjust()
-
-    def cells(self, tally: int) -> Cells:
-        cells = gathered(list(self.copies[tally].get()))
-        if self.further.has_any:
-            merge_into(cells, self.further.cells[tally])
-        return cells
 
 
 def run_on_gpu(simulation: Simulation) -> Outcome:
-    job = _Job(simulation)
-    for first, size in simulation.spans():
-        job.run(first, size)
-    job.outcome.cells = [job.cells(tally) for tally in range(len(job.copies))]
-    job.outcome.lane_use = job.busy / job.steps if job.steps else 1.0
-    return job.outcome
+    registers = -(-max(_kernel(simulation.code).num_regs, 1) // 8) * 8
+    blocks = min(history_blocks(len(simulation.rows)), _REGISTERS // (registers * BLOCK) * multiprocessors())
+    while True:
+        try:
+            job = _Job(simulation, blocks)
+            for first, size in job.records.spans(_SPAN_RECORDS):
+                job.run(first, size)
+        except _ListsTooLongError:  # fewer lanes may fit, and give the same
+            if blocks == 1:
+                raise
+            blocks = max(blocks // 4, 1)
+        else:
+            job.outcome.lane_use = job.busy / job.steps if job.steps else 1.0
+            return job.outcome

@@ -5,14 +5,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from gpusample.backends.records import Records
+from gpusample.backends.scores import Adder
 from gpusample.backends.simulation import Outcome, Simulation
 from gpusample.common.errors import HistoryError
-from gpusample.program.executors.exact_sums import OpenScores, new_cells
 from gpusample.program.executors.interpreter import Interpreter, Scope
 from gpusample.program.ir.code import Instruction, Program
 
 _POOL = 16384
-_OPEN_SCORES = 1 << 18
+_OPEN_SCORES = _RECORDS = 1 << 18
 
 Columns = list[NDArray[Any]]  # the particles' rows, then their state
 
@@ -20,21 +21,18 @@ Columns = list[NDArray[Any]]  # the particles' rows, then their state
 class _Pool:
     def __init__(self, simulation: Simulation) -> None:
         self.simulation, code = simulation, simulation.code
-        self.outcome = Outcome(
-            simulation.new_results(np),
-            [new_cells(size) for size in simulation.tally_sizes],
-        )
-        self.scores = [OpenScores() for _ in code.modes]
+        self.records = Records(simulation, np)
+        self.outcome = Outcome(simulation.new_results(np), simulation.new_scores(Adder()), self.records.banks)
+        self.scores = self.outcome.scores.open_scores()
         self.queues: list[list[Columns]] = [[] for _ in code.segments]
         self.segments = [_SegmentInterpreter(self, number) for number in range(len(code.segments))]
 
     def settle(self) -> None:
         live = np.concatenate([np.empty(0, np.int64), *(part[0] for queue in self.queues for part in queue)])
-        for scores, cells in zip(self.scores, self.outcome.cells, strict=True):
-            scores.settle(cells, live)
+        self.outcome.scores.settle(self.scores, live)
 
-    def run(self) -> Outcome:
-        count, assigned, settle_at = self.simulation.rows.stop, self.simulation.rows.start, _OPEN_SCORES
+    def run(self, first: int, size: int) -> None:
+        count, assigned, settle_at = first + size, first, _OPEN_SCORES
         while True:
             waiting = [sum(len(part[0]) for part in queue) for queue in self.queues]
             if assigned < count and sum(waiting) <= _POOL // 2:
@@ -47,7 +45,7 @@ class _Pool:
                 self.segments[number].run([np.concatenate(column) for column in zip(*parts, strict=True)])
             else:
                 self.settle()
-                return self.outcome
+                return
             if sum(scores.size for scores in self.scores) > settle_at:
                 self.settle()
                 settle_at = _OPEN_SCORES + 2 * sum(scores.size for scores in self.scores)
@@ -83,7 +81,7 @@ class _SegmentInterpreter(Interpreter):
             records = np.zeros((scope.size, pool.simulation.code.record_words), np.uint64)
             for column, value in enumerate([rows, np.int64(step.detail), *values]):
                 records[:, column] = value.view(f"u{value.itemsize}")
-            pool.outcome.records.append(records)
+            pool.records.written.append(records)
         else:
             lane = np.argmin(values[0])
             message = step.detail[0].format(*(value[lane] for value in values[1:]))
@@ -92,4 +90,7 @@ class _SegmentInterpreter(Interpreter):
 
 
 def interpret_histories(simulation: Simulation) -> Outcome:
-    return _Pool(simulation).run()
+    pool = _Pool(simulation)
+    for first, size in pool.records.spans(_RECORDS):
+        pool.run(first, size)
+    return pool.outcome

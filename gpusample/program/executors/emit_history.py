@@ -4,7 +4,7 @@ from functools import partial
 
 from gpusample.program.executors.emit import apart_functions, argument_fields, drawing, statements
 from gpusample.program.executors.schedule import first_blocks, short_branches
-from gpusample.program.flow.history_code import HistoryCode
+from gpusample.program.flow.history_code import HistoryCode, Mode
 from gpusample.program.flow.segments import Segment, is_wide
 
 
@@ -17,7 +17,7 @@ def emit_plan(history: HistoryCode) -> str:
         "SCORES": len(history.steps("score")),
         "RECORDS": len(history.steps("record")),
         "RECORD_WORDS": history.record_words,
-        "WEIGHTED": int(history.is_weighted),
+        "HAS_LISTS": int(Mode.SUMMED in history.modes),
     }
     modes = "".join(f"tally == {tally} ? {mode.name} : " for tally, mode in enumerate(history.modes))
     return f"""namespace gs {{

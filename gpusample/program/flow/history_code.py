@@ -19,6 +19,7 @@ class Mode(IntEnum):
     COUNTED = 0
     ONCE = 1
     SUMMED = 2
+    BATCHED = 3
 
 
 @dataclass(frozen=True)
@@ -56,10 +57,6 @@ class HistoryCode:
     def record_words(self) -> int:
         return 2 + max([2, *(len(step.operands) for _, step in self.steps("record"))])
 
-    @property
-    def is_weighted(self) -> bool:
-        return any(mode != Mode.COUNTED for mode in self.modes)
-
     def state_size(self, wide: bool) -> int:
         return max(sum(is_wide(type) == wide for type in segment.state) for segment in self.segments)
 
@@ -72,7 +69,7 @@ def stored_dtype(type: str) -> np.dtype[Any]:
 def from_words(words: Any, type: str) -> Any:
     """Numbers, from the bits that a kernel has stored in uint64 words."""
     stored = stored_dtype(type)
-    return np.asarray(words).astype(f"u{stored.itemsize}").view(stored).astype(DTYPES[type])
+    return words.astype(f"u{stored.itemsize}", copy=False).view(stored).astype(DTYPES[type], copy=False)
 
 
 def _mode(graph: Graph, places: list[tuple[Block, Instruction]]) -> Mode:
@@ -84,12 +81,14 @@ def _mode(graph: Graph, places: list[tuple[Block, Instruction]]) -> Mode:
     return Mode.COUNTED if all(weight.op == "literal" and weight.detail == 1 for weight in weights) else Mode.ONCE
 
 
-def history_code(graph: Graph, tallies: int, results: Sequence[str]) -> HistoryCode:
+def history_code(graph: Graph, batched: Sequence[bool], results: Sequence[str]) -> HistoryCode:
+    """`batched` says of each tally whether it has batches."""
     types = {"constants": tuple(graph.constant_types), "buffers": tuple(buffer.type for buffer in graph.buffers)}
     segments = [segment._replace(code=replace(segment.code, **types)) for segment in cut_into_segments(graph)]  # type: ignore[arg-type]
-    scores: list[list[tuple[Block, Instruction]]] = [[] for _ in range(tallies)]
+    scores: list[list[tuple[Block, Instruction]]] = [[] for _ in batched]
     for block in graph.blocks:
         for step in map(graph.instructions.__getitem__, block.steps):
             if step.op == "score":
                 scores[step.detail].append((block, step))
-    return HistoryCode(tuple(segments), tuple(_mode(graph, places) for places in scores), tuple(results))
+    modes = (Mode.BATCHED if flag else _mode(graph, places) for flag, places in zip(batched, scores, strict=True))
+    return HistoryCode(tuple(segments), tuple(modes), tuple(results))

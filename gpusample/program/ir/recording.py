@@ -100,8 +100,8 @@ class Recording:
             if place in needed and place not in self._fixed:
                 needed.update(operands)
                 guard = (self._values[place],) if place in self._guards else None
-                ends = (operands[0], operands[-1]) if operands else (0, 0)
-                calls.append((place, function, len(operands), *ends, operands, guard))
+                first, last = (operands[0], operands[-1]) if operands else (0, 0)
+                calls.append((place, function, len(operands), first, last, operands, guard))
         calls.reverse()
         initial = [self._fixed.get(place) if place in needed else None for place in range(len(self._values))]
         count = self._count

@@ -35,7 +35,7 @@ class Written(NamedTuple):
 
     details: Any = None  # whatever else it needs at each call. It must hold nothing of the user's.
     objects: Sequence[Outside] = ()  # those that it needs at each call
-    tallies: int = 0
+    batched: Sequence[bool] = ()  # for each tally, whether it has batches
 
 
 Write = Callable[[Builder, Results, list[Value]], Written]  # it gets the value of each root
@@ -119,6 +119,6 @@ def translate(roots: Sequence[Any], settings: Settings, write: Write) -> tuple[T
         verify_graph(graph)
     places = [own.place if isinstance(own, Argument) else recording.fixed(own) for own in graph.constants]
     places += [own.place for own in (*graph.buffers, *written.objects)]
-    code = history_code(graph, written.tallies, results.types)
+    code = history_code(graph, written.batched, results.types)
     translation = Translation(code, recording.replayer(places), written.details, tuple(b.warnings), b.has_skipped_code)
     return translation, translation.split(list(map(recording.value, places)))

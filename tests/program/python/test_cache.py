@@ -156,6 +156,7 @@ def test_a_warning_comes_at_every_call():
             run(history, dtype="float32")
 
 
+@pytest.mark.filterwarnings("ignore:A tally would count")
 def test_no_object_of_the_users_is_kept_alive():
     def weak_references():
         @dataclasses.dataclass

@@ -129,5 +129,5 @@ def test_a_tally_counts_only_the_runs_that_could_score_in_it():
     rng, results, detectors = gs.Generator(backend="numpy"), Results(gs.Tally(), gs.Tally()), [gs.Tally(), gs.Tally()]
     rng.simulate(history, 3, results, detectors, 0, "on")
     rng.simulate(history, 5, results, detectors, 1, "off")
-    rng.replay(history, 0, results, detectors, 1, "off")
+    rng.replay(history, 8, results, detectors, 1, "off")
     assert [tally.n for tally in (results.first, results.second, *detectors)] == [9, 0, 3, 6]

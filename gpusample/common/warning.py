@@ -1,0 +1,13 @@
+"""Warnings that point at the user's line, however deep they arise."""
+
+import sys
+import warnings
+from types import FrameType
+
+
+def warn(message: str, category: type[Warning] = RuntimeWarning) -> None:
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] == "gpusample":
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)

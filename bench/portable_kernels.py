@@ -110,7 +110,7 @@ def history(f, real, *arguments):
         scores, written = simulation.new_scores(adder), Records(simulation, np)
         for cells, found in zip(tallies_of(scores), after[first_tally:-1], strict=True):
             cells[:] = found
-        written.written.append(after[-1][:count])
+        written.add(after[-1][:count])
         written.settle(0)
         return _flat(after[first_result:first_tally], scores, written.banks)
 

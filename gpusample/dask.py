@@ -6,25 +6,21 @@ how often it is run. With backend="auto" a worker uses its GPU if it has one.
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
-from typing import Any, NamedTuple
+from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gpusample.backends import selection
 from gpusample.backends.call import Call
-from gpusample.backends.scores import Adder
-from gpusample.backends.simulation import Simulation
-from gpusample.common.arrays import Floats, Shape, as_shape, asnumpy, on_device, whole_number
-from gpusample.common.errors import HistoryError
+from gpusample.common.arrays import Floats, Shape, as_shape, asnumpy, whole_number
+from gpusample.common.catalogue import find
 from gpusample.distributions.core.distribution import Distribution, require_law
 from gpusample.distributions.core.tracing import select_element
 from gpusample.estimation.estimate import Estimate, check_error_bar
 from gpusample.estimation.terms import as_integrand
-from gpusample.histories.bank import Bank
-from gpusample.histories.compiled import CompiledHistory, Particles, require_function
-from gpusample.program.executors.exact_sums import summed
+from gpusample.histories import long_jobs
 from gpusample.program.functions.function import FunctionLike
 from gpusample.program.ir.code import DTYPES, I64, Program
 from gpusample.program.primitives.sampler import real_type
@@ -42,6 +38,7 @@ except ImportError as error:
     raise ImportError("gpusample.dask needs Dask. Install gpusample's `dask` extra.") from error
 
 _SHARD = 1 << 26
+_PART_SECONDS = 30.0  # of a long job
 
 
 def _generator(seed: int, position: int, backend: str) -> Generator:
@@ -240,36 +237,6 @@ def histogram(
     return np.sum([counts for counts, _ in parts], axis=0), parts[0][1]
 
 
-class _Shard(NamedTuple):
-    """What some rows give, on the host."""
-
-    results: list[list[Any]]  # in parts, like a bank's rows
-    banks: dict[int, list[Any]]
-    cells: list[tuple[Any, Any]]  # for each tally, those in use and their places
-
-
-def _run_histories(simulation: Simulation, rows: range, backend: str) -> _Shard:
-    outcome = selection.select(backend, 1).simulate(replace(simulation, rows=rows))
-    banks = {number: [tuple(map(asnumpy, part)) for part in parts] for number, parts in outcome.banks.items()}
-    cells = [outcome.scores.in_use(tally) for tally in range(len(simulation.tally_sizes))]
-    return _Shard([list(map(asnumpy, outcome.results))], banks, cells)
-
-
-def _merged(first: _Shard, second: _Shard) -> _Shard:
-    banks = {number: parts + second.banks[number] for number, parts in first.banks.items()}
-    cells = [
-        summed(*map(np.concatenate, zip(*pair, strict=True))) for pair in zip(first.cells, second.cells, strict=True)
-    ]
-    return _Shard(first.results + second.results, banks, cells)
-
-
-def _tree(leaf: Callable[[int], Any], starts: range) -> Any:
-    """Shards merge in pairs, so that few are in memory at a time."""
-    if len(starts) < 2:
-        return leaf(starts.start)
-    return dask.delayed(_merged)(_tree(leaf, starts[: len(starts) // 2]), _tree(leaf, starts[len(starts) // 2 :]))
-
-
 def simulate(
     f: Any,
     particles: Any,
@@ -300,28 +267,9 @@ def simulate(
         >>> gs.dask.simulate(flight, 1000, seed=1, chunks=250, backend=rng.backend).shape
         (1000,)
     """
-    require_function(f)
-    rng, step = Generator(seed, backend="numpy"), whole_number("chunks", chunks, 1)
+    from gpusample.histories.shards import run_in_shards
+
     if isinstance(particles, Streams):
         raise TypeError("Streams cannot advance on a cluster. Give a count, or ids.")
-    if isinstance(particles, Bank):
-        own = Particles.of_bank(rng._key, particles, np)
-    else:
-        ids = rng.streams(particles).ids if np.iterable(particles) else None
-        own = Particles(rng._key, 0, term_count(particles, 0) if ids is None else len(ids), ids)
-    history = CompiledHistory(f, own, real_type(dtype), args, kwargs)
-    buffers = [asnumpy(buffer) if on_device(buffer) else buffer for buffer in history.simulation.buffers]
-    shared, rows = dask.delayed(replace(history.simulation, buffers=buffers), traverse=False), range(own.size)
-    try:
-        whole = _tree(
-            lambda begin: dask.delayed(_run_histories)(shared, rows[begin : begin + step], backend), rows[::step]
-        ).compute()
-    except HistoryError as error:
-        own.identify(error)
-        raise
-    scores = history.simulation.new_scores(Adder())
-    for tally, (places, cells) in enumerate(whole.cells):
-        scores.cells(tally)[places] = cells
-    results = history.results([np.concatenate(column) for column in zip(*whole.results, strict=True)])
-    history.accounts.commit(scores, whole.banks)
-    return results
+    runner = long_jobs.Runner(partial(run_in_shards, whole_number("chunks", chunks, 1), backend), _PART_SECONDS)
+    return find("simulate")(Generator(seed, backend="numpy"), f, particles, dtype, args, kwargs, runner)

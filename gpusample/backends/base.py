@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from gpusample.backends.call import Call
 from gpusample.backends.interpreter.histories import interpret_histories
 from gpusample.backends.interpreter.loops import INTERPRETED, Loops
+from gpusample.backends.records import run_within_memory
 from gpusample.backends.simulation import Outcome, Simulation
 from gpusample.common.arrays import Array, Floats
 from gpusample.program.ir.code import DTYPES, Program
@@ -36,6 +37,9 @@ class Backend(ABC):
 
     def simulate(self, simulation: Simulation) -> Outcome:
         """Run the histories. A fault raises `HistoryError`."""
+        return run_within_memory(self._run_histories, simulation)
+
+    def _run_histories(self, simulation: Simulation) -> Outcome:
         return interpret_histories(simulation)
 
     @abstractmethod

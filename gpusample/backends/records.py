@@ -1,16 +1,19 @@
 """Turns the records that a kernel writes, in any order, into the columns of banks, on the kernel's own device."""
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from gpusample.backends.simulation import Rows, Simulation
+from gpusample.backends.simulation import Keeping, Outcome, Rows, Simulation
 from gpusample.common.arrays import Array, asnumpy, namespace, on_device
 from gpusample.program.flow.history_code import from_words
 
 # A record's words. The third has its number within its history in the low half, and its primary's tag in the high.
 _ROW, _PLACE, _NUMBER, _ID, _VALUES = range(5)
+_MOST_UNCHECKED = 1 << 25  # records that wait to be put in order
 
 
 def joined(parts: Sequence[Array]) -> Array:
@@ -27,13 +30,38 @@ def joined(parts: Sequence[Array]) -> Array:
     return np.concatenate([part.astype(dtype) for part in parts])
 
 
+class _TooManyRecordsError(Exception):
+    """Its argument is the first row of the part that has written them."""
+
+
+def run_within_memory(run: Callable[[Simulation], Outcome], simulation: Simulation) -> Outcome:
+    """Endless histories would fill the memory with records before any met its step limit.
+
+    So where there are far more records than expected, a run that keeps none first shows that all histories end.
+    """
+    try:
+        return run(simulation)
+    except _TooManyRecordsError as error:
+        rest = range(error.args[0], simulation.rows.stop)
+    run(replace(simulation, rows=rest, records=Keeping.NONE, advance=lambda _: simulation.advance(0)))
+    return run(replace(simulation, records=Keeping.ALL))
+
+
 class Records:
-    """`written` takes them from the kernel, and `banks` has each bank's parts."""
+    """`add` takes them from the kernel, and `banks` has each bank's parts."""
 
     def __init__(self, simulation: Simulation, xp: Any) -> None:
         self._simulation, self._xp = simulation, xp
-        self.written: list[Array] = []
+        self._written: list[Array] = []
+        self._count, self._first, self._limit = 0, 0, math.inf
         self.banks: dict[int, list[Rows]] = {bank: [] for bank, _ in simulation.record_places}
+
+    def add(self, words: Array) -> None:
+        if self._simulation.records != Keeping.NONE:
+            self._written.append(words)
+            self._count += len(words)
+        if self._count > self._limit and self._simulation.records == Keeping.UP_TO_A_LIMIT:
+            raise _TooManyRecordsError(self._first)
 
     def spans(self, wanted: int) -> Iterator[tuple[int, int]]:
         """The first row and the size of each part of the run. Its rows fit 31 bits, and its ids share their high half.
@@ -41,17 +69,18 @@ class Records:
         A part is sized to write about `wanted` records. They are put in order when it ends, which bounds the memory.
         """
         rows, most = self._simulation.rows, wanted // 8 if self.banks else 2**30
-        first = rows.start
+        first, self._limit = rows.start, min(32 * wanted, _MOST_UNCHECKED)
         while first < rows.stop:
             size = min(rows.stop - first, most, 2**30, 2**32 - (self._simulation.position + first) % 2**32)
+            self._first, self._count = first, 0
             yield first, size
-            most = max(wanted // 64, min(8 * most, size * wanted // max(sum(map(len, self.written)), 1)))
+            most = max(wanted // 64, min(8 * most, size * wanted // max(self._count, 1)))
             self.settle(first)
             first += size
 
     def settle(self, first: int) -> None:
         """Put in order what has been written, which is all that comes from some rows, none before `first`."""
-        xp, parts, self.written = self._xp, [part for part in self.written if len(part)], []
+        xp, parts, self._written = self._xp, [part for part in self._written if len(part)], []
         if not parts:
             return
         words = parts.pop() if len(parts) == 1 else xp.concatenate(parts)

@@ -4,6 +4,7 @@ import struct
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from enum import Enum
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,12 @@ RECORDS, ENTRIES, UNFINISHED, BUSY, STEPS, ROUNDS, CLOSED, LONGEST, COUNTERS = r
 _SLICE_SECONDS = 0.03
 
 
+class Keeping(Enum):
+    """How many of its records a run keeps."""
+
+    NONE, UP_TO_A_LIMIT, ALL = range(3)
+
+
 def _ignore(done: int) -> None:
     pass
 
@@ -43,6 +50,7 @@ class Simulation:
     count: int
     rows: range  # those that are to be run. The results have a row for each.
     advance: Callable[[int], None] = _ignore  # is told of each further so many histories
+    records: Keeping = Keeping.UP_TO_A_LIMIT
 
     @property
     def call(self) -> Call:

@@ -70,7 +70,7 @@ def main(words: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
     except KeyboardInterrupt:
-        _say("no output file was changed", "interrupted")
+        _say("no output file was left half-written", "interrupted")
         return 130
     except OSError as error:
         _say(f"{error.filename}: {error.strerror}." if error.filename else error)

@@ -11,14 +11,14 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpusample.common.progress import progress_bar
+from gpusample.common.progress import Progress
 
 _ROWS, _BAR = 16, 50
 
 
 def progress(total: int) -> contextlib.AbstractContextManager[Callable[[int], None]]:
     """A bar, if standard error is a terminal."""
-    return progress_bar(total, sys.stderr.isatty())
+    return Progress(total, sys.stderr.isatty())
 
 
 def _finite(value: Any) -> Any:

@@ -44,9 +44,9 @@ class CompileError(UnsupportedError):
 
 
 class HistoryError(SamplingError):
-    """A fault in one history, at `line` of its source. `id` is the particle's, ready for `replay`.
+    """A fault in one history, at `line` of its source. `rng.replay(f, error, ...)` runs that history again.
 
-    `index` is the particle's row in the call, and `count` the number of draws that it had made before the call.
+    `id` is the particle's, `index` its row in the call, and `count` the number of draws that it had made before.
 
     Example:
         >>> def fails(random):
@@ -58,12 +58,20 @@ class HistoryError(SamplingError):
         7
     """
 
+    seed: int | None = None  # these three are those of the call
+    path: tuple[int, ...] = ()
+    dtype = "float64"
+
     def __init__(self, message: str, line: int, index: int) -> None:
         super().__init__(message, line, index)
         self.line, self.index, self.id, self.count = line, index, index, 0
 
     def __str__(self) -> str:
-        return f"{self.args[0]}\nThe particle has the id {self.id}. To see why, call rng.replay(f, {self.id}, ...)."
+        children = "".join(f".spawn({child + 1})[{child}]" for child in self.path)
+        rng = "rng" if self.seed is None else f"gs.Generator({self.seed}){children}"
+        options = f"index={self.index}, count={self.count}" + f", dtype={self.dtype!r}" * (self.dtype != "float64")
+        call = f"{rng}.replay(f, {self.id}, ..., {options})"
+        return f"{self.args[0]}\nThe particle has the id {self.id}. To see why, call {call} with f's other arguments."
 
 
 class EmptyRangeError(ValueError):

@@ -17,14 +17,22 @@ def _unnamed_file(folder: Path) -> int | None:
     return None
 
 
-@contextlib.contextmanager
-def replacing(path: str, least_bytes: int = 0) -> Iterator[IO[bytes]]:
-    """A binary file that takes the name `path` if the block ends without an error."""
+def require_writable(path: str) -> Path:
+    """Returns the file that the name leads to."""
     target = Path(os.path.realpath(path))
     if not target.parent.is_dir():
         raise OSError(errno.ENOENT, "Its folder does not exist; create it first", path)
     if target.exists() and not (target.is_file() and os.access(target, os.W_OK)):
         raise OSError(errno.EACCES, "It is not a writable file; choose another name", path)
+    if not os.access(target.parent, os.W_OK):
+        raise OSError(errno.EACCES, "Its folder is not writable; choose another", path)
+    return target
+
+
+@contextlib.contextmanager
+def replacing(path: str, least_bytes: int = 0) -> Iterator[IO[bytes]]:
+    """A binary file that takes the name `path` if the block ends without an error."""
+    target = require_writable(path)
     if least_bytes > (free := shutil.disk_usage(target.parent).free):
         raise OSError(
             errno.ENOSPC, f"It needs {least_bytes / 1e9:,.2f} GB, but the disk has {free / 1e9:,.2f} GB free", path

@@ -37,10 +37,16 @@ def batches_of(tally: Tally, has_shared_primaries: bool) -> int | None:
     return tally.batches
 
 
+def cell_count(tally: Tally, has_shared_primaries: bool) -> int:
+    return tally._sums.places * (batches_of(tally, has_shared_primaries) or 1)
+
+
 class Accounts:
     """The first tallies are those that the code scores in, by their numbers."""
 
-    def __init__(self, particles: Particles, tallies: Sequence[Tally], banks: dict[int, Bank]) -> None:
+    def __init__(
+        self, particles: Particles, tallies: Sequence[Tally], banks: dict[int, Bank], warns: bool = True
+    ) -> None:
         self._tallies, self._banks = tallies, banks
         self._is_shared = particles.tags is not None
         self._batches = [batches_of(tally, self._is_shared) for tally in tallies]
@@ -54,25 +60,33 @@ class Accounts:
                 messages[_REPEATED.format(after.repeats - before.repeats)] = None
             elif before.n and particles.ids is not None and not self._is_shared and before.has_made(particles.ids):
                 messages[_CHILDREN] = None
-        for message in messages:
+        for message in messages if warns else ():
             warn(message)
 
-    @property
-    def sizes(self) -> list[int]:
-        """The number of each tally's cells."""
-        return [
-            tally._sums.places * (batches or 1) for tally, batches in zip(self._tallies, self._batches, strict=True)
-        ]
+    def commit(
+        self,
+        scores: Scores,
+        records: dict[int, list[Rows]],
+        also: Sequence[Change] = (),
+        earlier: dict[int, tuple[int, int]] | None = None,
+    ) -> None:
+        """Change all or nothing: everything that can fail comes first.
 
-    def commit(self, scores: Scores, records: dict[int, list[Rows]], also: Sequence[Change] = ()) -> None:
-        """Change all or nothing: everything that can fail comes first."""
+        `earlier` has, for each bank, the first id and the number of the records from the call's earlier parts.
+        """
+        earlier = {} if earlier is None else earlier
         changes, made = [*also], Ledger()
         with SHARED._lock:
             for number, bank in self._banks.items():
                 ledger = self._counted.inherited()
                 if parts := records[number]:
-                    first, size = int(parts[0][IDS][0]), sum(len(part[IDS]) for part in parts)
-                    ledger, made = ledger + Ledger.of_records(first, size), made + Ledger.of_records(first, size, 0)
+                    first, start = earlier.get(number) or (int(parts[0][IDS][0]), 0)
+                    stop = start + sum(len(part[IDS]) for part in parts)
+                    ledger, made = (
+                        ledger + Ledger.of_records(first, start, stop),
+                        made + Ledger.of_records(first, start, stop, 0),
+                    )
+                    changes.append(partial(earlier.__setitem__, number, (first, stop)))
                 changes.append(partial(setattr, bank, "_contents", bank._contents.with_parts(parts, ledger)))
             for number, (tally, batches) in enumerate(zip(self._tallies, self._batches, strict=True)):
                 if batches_of(tally, self._is_shared) != batches:

@@ -183,7 +183,7 @@ class Bank:
         else:
             tags, ledger = moved(tags, xp)[rows], contents.ledger.inherited()
             picked[named] = xp.full(n, total / n, np.float32 if weights.dtype == np.float32 else np.float64)
-        ledger += Ledger.of_records(int(ids[0]), n)  # reading that id also waits for the device
+        ledger += Ledger.of_records(int(ids[0]), 0, n)  # reading that id also waits for the device
         return Bank._holding(self._names, (ids, tags, *picked), ledger, named is None)
 
     def save(self, path: Any) -> None:
@@ -192,6 +192,9 @@ class Bank:
         Args:
             path: The file's name, which is used as it is.
         """
+        archives.save(path, "Bank", *self._archived())
+
+    def _archived(self) -> tuple[dict[str, Any], dict[str, Any]]:
         rows, contents = self._snapshot()
         (ledger, details), keys = contents.ledger.stored(), []
         for name in (*self._names, "ids", "primary_tags", "listed_tags"):
@@ -200,7 +203,15 @@ class Bank:
             keys.append(name)
         header = {"names": self._names, "keys": keys, "ledger": ledger, "are_primaries": contents.are_primaries}
         arrays = map(asnumpy, (*rows[_NAMED:], *rows[:_NAMED], details))
-        archives.save(path, "Bank", header, dict(zip(keys, arrays, strict=True)))
+        return header, dict(zip(keys, arrays, strict=True))
+
+    @staticmethod
+    def _from_archive(header: dict[str, Any], arrays: Any) -> "Bank":
+        *columns, ids, tags, details = (arrays[key] for key in header["keys"])
+        if any(column.shape != (len(ids),) for column in (*columns, tags)):
+            raise ValueError("its columns differ in length")
+        ledger = Ledger.restored(header["ledger"], details)
+        return Bank._holding(tuple(header["names"]), (ids, tags, *columns), ledger, header["are_primaries"])
 
     @staticmethod
     def load(path: Any) -> "Bank":
@@ -215,15 +226,7 @@ class Bank:
         Raises:
             ValueError: The file is damaged, or holds something else.
         """
-
-        def make(header: dict[str, Any], arrays: Any) -> Bank:
-            *columns, ids, tags, details = (arrays[key] for key in header["keys"])
-            if any(column.shape != (len(ids),) for column in (*columns, tags)):
-                raise ValueError("its columns differ in length")
-            ledger = Ledger.restored(header["ledger"], details)
-            return Bank._holding(tuple(header["names"]), (ids, tags, *columns), ledger, header["are_primaries"])
-
-        return archives.load(path, "Bank", make)
+        return archives.load(path, "Bank", Bank._from_archive)
 
     def __reduce__(self) -> tuple[Any, ...]:
         (ids, tags, *columns), contents = self._snapshot()

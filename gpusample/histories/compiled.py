@@ -1,31 +1,18 @@
 """A history that is compiled for its arguments."""
 
-import inspect
 from collections.abc import Iterable, Sequence
 from typing import Any
 
 from gpusample.backends.simulation import Simulation
 from gpusample.common.arrays import Array, whole_number
-from gpusample.histories.accounts import Accounts
+from gpusample.histories.accounts import cell_count
+from gpusample.histories.options import take_option
 from gpusample.histories.particles import Particles as Particles
 from gpusample.histories.tally import Tally
 from gpusample.histories.translation import translate_history
 from gpusample.program.ir.code import DTYPES, F64
 from gpusample.program.python.builder import STEP_LIMIT, Settings
 from gpusample.program.python.results import Mixed
-from gpusample.program.python.wrappers import unwrapped
-
-
-def take_option(function: Any, keywords: dict[str, Any], name: str, default: Any) -> Any:
-    """Remove an option of `simulate` from the keywords, unless the function has a parameter of that name."""
-    if name not in keywords:
-        return default
-    try:
-        if name in inspect.signature(unwrapped(function)).parameters:
-            return default
-    except ValueError:  # a built-in without a signature
-        pass
-    return keywords.pop(name, default)
 
 
 def require_function(f: Any) -> None:
@@ -52,11 +39,11 @@ class CompiledHistory:
         own = (particles.position, particles.ids, particles.counts, particles.tags)
         translation, (constants, buffers, objects) = translate_history(f, own, settings, arguments, keywords)
         scored, (self.nesting, places) = objects[: len(translation.code.modes)], translation.details
-        banks = {number: objects[len(scored) + number] for number, _ in places}
+        self.banks = {number: objects[len(scored) + number] for number, _ in places}
         # A tally counts the histories that could not score in it too.
         unscored = reachable_tallies(f, arguments, keywords) if translation.has_skipped_code else []
-        self.accounts = Accounts(particles, tallies_among([*scored, *unscored, *arguments, *keywords.values()]), banks)
-        sizes, rows = self.accounts.sizes[: len(scored)], range(particles.size)
+        self.tallies = tallies_among([*scored, *unscored, *arguments, *keywords.values()])
+        sizes, rows = [cell_count(tally, particles.tags is not None) for tally in scored], range(particles.size)
         self.simulation = Simulation(translation.code, constants, buffers, sizes, places, *particles[:3], rows)
 
     def results(self, columns: list[Array]) -> Any:

@@ -49,6 +49,13 @@ class Particles(NamedTuple):
             return Ledger.of_range(self.key, self.position, self.size)
         return Ledger.of_ids(self.key, self.ids, self.counts)
 
+    def part(self, rows: range) -> "Particles":
+        """Some of them, to be counted. The records of a bank count as run with its last part."""
+        own = slice(rows.start, rows.stop)
+        arrays = (None if array is None else array[own] for array in (self.ids, self.counts, self.tags))
+        ledger = self.ledger if self.ledger is None or rows.stop == self.size else self.ledger.inherited()
+        return Particles(self.key, self.position + rows.start, len(rows), *arrays, ledger=ledger)  # type: ignore[misc]
+
     def identify(self, error: HistoryError) -> None:
         error.id = error.index + self.position if self.ids is None else int(self.ids[error.index])
         error.count = 0 if self.counts is None else int(self.counts[error.index])

@@ -127,8 +127,8 @@ class Ledger:
         return Ledger({name: Group(((0, len(ids), 1),), tags_of(ids))}, len(ids))
 
     @staticmethod
-    def of_records(first_id: int, size: int, times: int = 1) -> "Ledger":
-        return Ledger({("records", first_id, 0): Group(((0, size, times),))})
+    def of_records(first_id: int, start: int, stop: int, times: int = 1) -> "Ledger":
+        return Ledger({("records", first_id, 0): Group(((start, stop, times),))})
 
     def __add__(self, other: "Ledger") -> "Ledger":
         """Both together. A primary that one of them knows only by its records is not counted again."""

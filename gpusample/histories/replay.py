@@ -9,9 +9,11 @@ from gpusample.backends.records import joined
 from gpusample.backends.scores import Adder, Scores
 from gpusample.backends.simulation import Rows
 from gpusample.common.arrays import whole_number
-from gpusample.histories.accounts import Accounts
+from gpusample.common.errors import HistoryError
+from gpusample.histories.accounts import Accounts, cell_count
 from gpusample.histories.bank import Bank
-from gpusample.histories.compiled import reachable_tallies, require_function, take_option, tallies_among
+from gpusample.histories.compiled import reachable_tallies, require_function, tallies_among
+from gpusample.histories.options import LongJob, take_new_option, take_option
 from gpusample.histories.particles import Particles
 from gpusample.histories.primaries import batch_of, tags_of
 from gpusample.histories.replayed import RECORDING, Recording
@@ -25,8 +27,12 @@ from gpusample.program.python.wrappers import unwrapped
 from gpusample.sampling.generator import Generator
 
 
-def _scores(recording: Recording, tallies: list[Tally], sizes: list[int], id: int) -> Scores:
-    scores = Scores(Adder(), [Mode.BATCHED if tally.batches else Mode.SUMMED for tally in tallies], sizes)
+def _scores(recording: Recording, tallies: list[Tally], id: int) -> Scores:
+    scores = Scores(
+        Adder(),
+        [Mode.BATCHED if tally.batches else Mode.SUMMED for tally in tallies],
+        [cell_count(tally, False) for tally in tallies],
+    )
     for tally, own in zip(tallies, open_scores := scores.open_scores(), strict=True):
         if made := recording.scores.get(tally):
             cells, weights = map(np.array, zip(*made, strict=True))
@@ -48,12 +54,22 @@ def replay(rng: Generator, f: Any, id: Any, dtype: Any, arguments: Sequence[Any]
     require_function(f)
     for name in ("step_limit", "progress"):
         take_option(f, keywords, name, None)
-    id = whole_number("id", id, 0, 2**64 - 1)
-    index, count = (id, 0) if rng._last_particles is None else rng._last_particles.place_of(id)
+    LongJob.take(f, keywords)
+    if isinstance(error := id, HistoryError):
+        id, index, count, dtype = error.id, error.index, error.count, error.dtype if dtype is None else dtype
+        if error.seed is not None:
+            (rng := Generator(error.seed, backend=rng.backend))._branch(error.path)
+    else:
+        id = whole_number("id", id, 0, 2**64 - 1)
+        index, count = (id, 0) if rng._last_particles is None else rng._last_particles.place_of(id)
+    index = whole_number("index", take_new_option(f, keywords, "index", index))
+    count = whole_number("count", take_new_option(f, keywords, "count", count))
     stream, recording = rng.streams([id], [count]), Recording()
     token = RECORDING.set(recording)
     try:
-        result = unwrapped(f)(Random(stream, real_type(dtype), id, index), *arguments, **keywords)
+        result = unwrapped(f)(
+            Random(stream, real_type("float64" if dtype is None else dtype), id, index), *arguments, **keywords
+        )
     finally:
         RECORDING.reset(token)
     tallies = tallies_among(
@@ -63,5 +79,5 @@ def replay(rng: Generator, f: Any, id: Any, dtype: Any, arguments: Sequence[Any]
     banks = dict(enumerate(dict.fromkeys(bank for bank, _ in recording.records)))
     accounts = Accounts(particle, tallies, banks)
     records = {number: [_rows(recording, bank, particle)] for number, bank in banks.items()}
-    accounts.commit(_scores(recording, tallies, accounts.sizes, id), records)
+    accounts.commit(_scores(recording, tallies, id), records)
     return result

@@ -1,77 +1,48 @@
 """`Generator.simulate`."""
 
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-
-from gpusample.backends.scores import Change
-from gpusample.common.arrays import Array, adopted
 from gpusample.common.errors import HistoryError
-from gpusample.common.progress import progress_bar
-from gpusample.histories.bank import Bank
-from gpusample.histories.compiled import CompiledHistory, Particles, require_function, take_option
+from gpusample.common.progress import Progress
+from gpusample.histories.accounts import Accounts
+from gpusample.histories.compiled import CompiledHistory, require_function
+from gpusample.histories.long_jobs import Run, Runner
+from gpusample.histories.options import LongJob, take_option
+from gpusample.histories.sources import source_of
+from gpusample.program.ir.code import DTYPES
 from gpusample.program.primitives.sampler import real_type
-from gpusample.sampling.estimators import term_count
 from gpusample.sampling.generator import Generator
-from gpusample.sampling.streams import Streams
-
-
-def _run(
-    rng: Generator,
-    f: Any,
-    particles: Particles,
-    dtype: Any,
-    arguments: Sequence[Any],
-    keywords: dict[str, Any],
-    advances: Callable[[list[Array]], Sequence[Change]] = lambda columns: (),
-) -> Any:
-    """`advances` gives, for the columns of results, the changes that move the particles' streams on."""
-    shown = take_option(f, keywords, "progress", False)
-    history = CompiledHistory(f, particles, real_type(dtype), arguments, keywords)
-    try:
-        with progress_bar(particles.size, shown, "simulating") as history.simulation.advance:
-            outcome = rng._backend.simulate(history.simulation)
-    except HistoryError as error:
-        particles.identify(error)
-        raise
-    finally:
-        rng._last_particles = particles
-    results = history.results(outcome.results)
-    history.accounts.commit(outcome.scores, outcome.banks, advances(outcome.results))
-    return results
 
 
 def simulate(
-    rng: Generator, f: Any, particles: Any, dtype: Any, arguments: Sequence[Any], keywords: dict[str, Any]
+    rng: Generator,
+    f: Any,
+    given: Any,
+    dtype: Any,
+    arguments: Sequence[Any],
+    keywords: dict[str, Any],
+    runner: Runner | None = None,
 ) -> Any:
+    """`runner` takes the place of the generator's backend."""
     require_function(f)
-    if isinstance(particles, Bank):
-        return _run(rng, f, Particles.of_bank(rng._key, particles, rng.xp), dtype, arguments, keywords)
-    particles = adopted(particles)
-    if not isinstance(particles, Streams) and not np.iterable(particles):
-        count = term_count(particles, 0)
-        with rng._lock:
-            rng._require_room(count)
-            own, advance = (
-                Particles(rng._key, rng._position, count),
-                partial(setattr, rng, "_position", rng._position + count),
-            )
-            return _run(rng, f, own, dtype, arguments, keywords, lambda columns: [advance])
-    if not isinstance(particles, Streams):
-        ids = rng.streams(particles).columns()[0]
-        return _run(rng, f, Particles(rng._key, 0, len(ids), ids), dtype, arguments, keywords)
-    if particles._key != rng._key or particles._backend.xp is not rng.xp:
-        raise ValueError("These streams belong to another generator or device. Make them with this one's `streams`.")
-    with particles._lock:
-        own = Particles(rng._key, 0, len(particles), particles.columns()[0], particles.counts)
-        return _run(
-            rng,
-            f,
-            own,
-            dtype,
-            arguments,
-            keywords,
-            lambda columns: [particles.setting_counts(columns[-1])] if columns else [],
-        )
+    source, real, runner = source_of(rng, given), real_type(dtype), runner or Runner(rng._backend.simulate)
+    shown, job = take_option(f, keywords, "progress", False), LongJob.take(f, keywords)
+    with source.lock:
+        particles = source.particles()
+        run = None if job is None else Run(job, source, particles, runner)
+        rng._last_particles = particles = particles if run is None else run.particles
+        history = CompiledHistory(f, particles, real, arguments, keywords)
+        try:
+            if run is not None:
+                return run.finish(history, shown)
+            accounts = Accounts(particles, history.tallies, history.banks)
+            with Progress(particles.size, shown, "simulating") as history.simulation.advance:
+                outcome = runner.run(history.simulation)
+        except HistoryError as error:
+            particles.identify(error)
+            error.seed, error.path, error.dtype = rng._seed, rng._path, DTYPES[real].name
+            raise
+        results = history.results(outcome.results)
+        accounts.commit(outcome.scores, outcome.banks, source.moves(particles, range(particles.size), outcome.results))
+        return results

@@ -219,15 +219,30 @@ class Tally:
             path: The file's name, which is used as it is.
         """
         with SHARED._lock:
-            (numbers, cells), (ledger, details) = self._sums.in_use(), self._sums.ledger.stored()
-            arrays = {"mean": self.mean, "total": self.total, "n": self.n}
+            header, arrays = self._archived()
+            results = {"mean": self.mean, "total": self.total, "n": self.n}
             if self.batches != 1:
-                arrays["stderr"] = self._shaped(self._sums.errors(warns=False))
-            header = {"shape": self._shape, "batches": self.batches, "has_edges": self._has_edges, "ledger": ledger}
-        if self._has_edges:
-            arrays |= dict(zip(_edge_names(self._shape), self._axes, strict=True))
-        arrays |= {"cell_numbers": numbers, "cells": np.empty(0, np.int64) if cells is None else cells}
-        archives.save(path, "Tally", header, arrays | {"batch_sizes": details})
+                results["stderr"] = self._shaped(self._sums.errors(warns=False))
+        archives.save(path, "Tally", header, results | arrays)
+
+    def _archived(self) -> tuple[dict[str, Any], dict[str, Any]]:
+        (numbers, cells), (ledger, details) = self._sums.in_use(), self._sums.ledger.stored()
+        header = {"shape": self._shape, "batches": self.batches, "has_edges": self._has_edges, "ledger": ledger}
+        arrays = {
+            "cell_numbers": numbers,
+            "cells": np.empty(0, np.int64) if cells is None else cells,
+            "batch_sizes": details,
+        }
+        return header, arrays | (
+            dict(zip(_edge_names(self._shape), self._axes, strict=True)) if self._has_edges else {}
+        )
+
+    @staticmethod
+    def _from_archive(header: dict[str, Any], arrays: Any) -> "Tally":
+        shape, cells = header["shape"], arrays["cells"]
+        edges = [arrays[name][()] for name in _edge_names(shape)] if header["has_edges"] else None
+        sums = (arrays["cell_numbers"], cells if len(cells) else None, header["batches"])
+        return Tally._from_pickle(shape, edges, 0, *sums, (header["ledger"], arrays["batch_sizes"]))
 
     @staticmethod
     def load(path: Any) -> "Tally":
@@ -242,14 +257,7 @@ class Tally:
         Raises:
             ValueError: The file is damaged, or holds something else.
         """
-
-        def make(header: dict[str, Any], arrays: Any) -> Tally:
-            shape, cells = header["shape"], arrays["cells"]
-            edges = [arrays[name][()] for name in _edge_names(shape)] if header["has_edges"] else None
-            sums = (arrays["cell_numbers"], cells if len(cells) else None, header["batches"])
-            return Tally._from_pickle(shape, edges, 0, *sums, (header["ledger"], arrays["batch_sizes"]))
-
-        return archives.load(path, "Tally", make)
+        return archives.load(path, "Tally", Tally._from_archive)
 
     def __reduce__(self) -> tuple[Any, ...]:
         with SHARED._lock:

@@ -5,6 +5,7 @@ An entry may belong to objects, such as a distribution with tables. It is droppe
 
 import weakref
 from collections.abc import Callable, Hashable, Sequence
+from functools import partial
 from typing import Any, TypeVar
 
 from gpusample.common.arrays import on_device
@@ -30,10 +31,8 @@ def keep(key: Hashable, value: Kept, owners: Sequence[object] = ()) -> Kept:
         for oldest in list(entries)[: MAX_ENTRIES // 4]:
             entries.pop(oldest, None)
 
-    def drop(_: object) -> None:
-        entries.pop(key, None)
-
-    entries[key] = (value, [weakref.ref(owner, drop) for owner in owners])
+    # A callback in Python could swallow Ctrl-C. This one is given the dead reference as the default.
+    entries[key] = (value, [weakref.ref(owner, partial(entries.pop, key)) for owner in owners])
     return value
 
 

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from gpusample.backends.call import Call
 from gpusample.common.arrays import Floats, asnumpy, numbers, require, whole_number
 from gpusample.common.catalogue import find
-from gpusample.common.progress import progress_bar
+from gpusample.common.progress import Progress
 from gpusample.common.units import common_unit, drop_unit
 from gpusample.distributions.core.distribution import Distribution, require_law
 from gpusample.distributions.core.hooks import unit_of
@@ -59,7 +59,7 @@ class Estimators(Engine):
 
     def _calls(self, program: Program, n: int, progress: bool) -> Generator[Call, None, None]:
         whole, step = self._next_call(program, n), _LAUNCH if not progress else _SHOWN_LAUNCH
-        with progress_bar(n, progress) as advance:
+        with Progress(n, progress) as advance:
             for begin in range(0, n, step):
                 yield whole._replace(position=whole.position + begin, size=min(step, n - begin))
                 advance(min(step, n - begin))
@@ -105,7 +105,7 @@ class Estimators(Engine):
             for one in _listed(f):
                 try:
                     if is_sobol(sequence):
-                        with progress_bar(Replicates.within(count).size, progress) as advance:
+                        with Progress(Replicates.within(count).size, progress) as advance:
                             estimate = self._from_sobol(one, dist, count, dtype, weighted, self._runner(advance))
                     else:
                         estimate = self.shard(dist, count, one, dtype, weighted, progress)
@@ -120,7 +120,7 @@ class Estimators(Engine):
 
     def _over_domain(self, f: Integrands, domain: Any, n: Any, rtol: float | None, progress: bool) -> Any:
         count = None if n is None else term_count(n, 2)
-        with self._lock, progress_bar(count or 1 << 20, progress) as advance:
+        with self._lock, Progress(count or 1 << 20, progress) as advance:
             problem = find("Problem")(_listed(f), domain, self._backend, partial(call_key, self._key, self._position))
             estimates = find("integrate")(problem, count, rtol, self._runner(advance))
             self._require_room(count or problem.evaluations)

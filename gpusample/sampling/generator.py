@@ -169,7 +169,9 @@ class Generator(Estimators, VectorMethods, Arranging):
         arrays, with a row for each particle. `dtype` is that of all real arithmetic.
 
         Unless `f` has such parameters, `step_limit` bounds the turns of a history's loops (a million by default), and
-        `progress=True` shows a bar. If the call raises, nothing has changed.
+        `progress` is True or a function of the histories done and the total. `until`, `seconds` and `checkpoint` make a
+        long job, which keeps its finished parts. Otherwise,
+        if the call raises, nothing has changed.
 
         Args:
             f: The history. Its first argument is the particle's stream.
@@ -195,15 +197,15 @@ class Generator(Estimators, VectorMethods, Arranging):
         """
         return find("simulate")(self, f, particles, dtype, args, kwargs)
 
-    def replay(self, f: Any, id: int, /, *args: Any, dtype: Any = "float64", **kwargs: Any) -> Any:
+    def replay(self, f: Any, id: Any, /, *args: Any, dtype: Any = None, **kwargs: Any) -> Any:
         """Run one history in the Python interpreter, with the same draws, so that `print` and `breakpoint` work.
 
         It adds to tallies and banks as `simulate` does. If the particle was in this generator's last `simulate`, it has
-        the same `random.index` and starts from the same draw.
+        the same `random.index` and starts from the same draw. Otherwise give these as `index=` and `count=`.
 
         Args:
             f: The history.
-            id: The particle's id, such as that of a `HistoryError`.
+            id: The particle's id; or a `HistoryError`, which brings all that, and its call's seed and dtype.
             args, kwargs, dtype: As for `simulate`.
 
         Returns:

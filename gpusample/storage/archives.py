@@ -1,4 +1,4 @@
-"""The `.npz` files of tallies and banks: plain arrays, and one of text that says in JSON what they are."""
+"""The `.npz` files of tallies, banks and checkpoints: plain arrays, and one of text that says in JSON what they are."""
 
 import json
 import os
@@ -39,8 +39,9 @@ def load(path: Any, kind: str, make: Callable[[dict[str, Any], Any], T]) -> T:
         except MemoryError:
             raise
         except Exception as error:  # a damaged archive can fail in many ways
-            problem = f"{name} is damaged or cut short, or was not written by {kind}.save ({error})."
-            raise ValueError(f"{problem} Give a whole file that it has written.") from None
+            problem = f"{name} is damaged or cut short, or is no {kind} of gpusample's ({error})."
+            raise ValueError(f"{problem} Name another file.") from None
     if is_later:
         raise ValueError(f"{name} was saved by a later gpusample, in format version {header['version']}. Upgrade it.")
-    raise ValueError(f"{name} holds a {found}, not a {kind}. Open it with gs.{found}.load.")
+    cure = "Give it to `simulate`." if found == "checkpoint" else f"Open it with gs.{found}.load."
+    raise ValueError(f"{name} holds a {found}, not a {kind}. {cure}")

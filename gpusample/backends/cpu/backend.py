@@ -79,8 +79,9 @@ class _Job:
         """Run every sample. `target` gives the array for the range that starts at a sample."""
         program, size = self.call.program, self.call.size
         work = partial(share, lambda begin, end: self.run(begin, end, target(begin)), size, grain, threads)
-        # A user's target may refuse so often that one grain takes many seconds.
-        may_be_slow = program.code.accepted is not None and program.code.messages and size > _FEW
+        # A user's target may refuse so often, or loop so long, that one grain takes many seconds.
+        may_refuse = program.code.accepted is not None and program.code.messages
+        may_be_slow = (may_refuse or program.code.may_loop_long) and size > _FEW
         if not may_be_slow or look_up((id(program), "quick")):
             return work()
         started = time.perf_counter()
@@ -171,5 +172,5 @@ class CpuBackend(NumpyBackend):
         shuffle_kernel()(_address(values), _address(targets), len(targets), _address(far), bits)
         return values
 
-    def simulate(self, simulation: Simulation) -> Outcome:
+    def _run_histories(self, simulation: Simulation) -> Outcome:
         return run_on_cpu(self.compiler, simulation, self.threads)

@@ -10,7 +10,9 @@ from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
+from gpusample.backends.cpu.child_process import run_bound
 from gpusample.common.errors import BackendError
+from gpusample.common.progress import announce_build
 
 INSTALL_HINT = "Install g++ or clang++, or gpusample's `compiler` extra (pip install ziglang)."
 _TIME_LIMIT = 600
@@ -44,17 +46,14 @@ class Compiler(NamedTuple):
         name = shlex.join(self.command)
         try:
             command = [*self.command, *self.flags, str(path), "-o", str(output)]
-            result = subprocess.run(
-                command, capture_output=True, text=True, errors="replace", timeout=_TIME_LIMIT, stdin=subprocess.DEVNULL
-            )
+            announce_build()
+            status, messages = run_bound(command, output.parent, _TIME_LIMIT)
         except (OSError, subprocess.TimeoutExpired) as error:
             raise BackendError(f"The compiler `{name}` could not be run: {error}. {INSTALL_HINT}") from None
-        if result.returncode or not output.exists():
-            lines = result.stderr.strip().splitlines()
+        if status or not output.exists():
+            lines = messages.strip().splitlines()
             cause = next((line for line in lines if "error" in line), lines[-1] if lines else "no output")
-            raise BackendError(
-                f"The compiler `{name}` failed (status {result.returncode}): {cause:.300}. {INSTALL_HINT}"
-            )
+            raise BackendError(f"The compiler `{name}` failed (status {status}): {cause:.300}. {INSTALL_HINT}")
 
 
 def _compiler(command: list[str], program: str) -> Compiler:

@@ -78,7 +78,7 @@ class _Job:
                     if counters[UNFINISHED] == 2:
                         raise MemoryError("The scores of one history do not fit in memory. Use a coarser tally.")
                     if counters[RECORDS]:
-                        self.records.written.append(records[: counters[RECORDS]].copy())
+                        self.records.add(records[: counters[RECORDS]].copy())
                         counters[RECORDS] = 0
                     if counters[ENTRIES]:
                         entries = np.empty((counters[ENTRIES], 2), np.uint64)

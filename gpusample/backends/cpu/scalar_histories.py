@@ -76,7 +76,7 @@ def run_one_by_one(compiler: Compiler, simulation: Simulation) -> Outcome | None
         run_kernel(arguments, call, RUN.pack(rows.start, len(rows), next_row.ctypes.data, 1, slices.rounds, *memory))
         if status[0]:
             raise simulation.fault(status)
-        kept.written.append(_take_scores(records[: counters[RECORDS]], open_scores))
+        kept.add(_take_scores(records[: counters[RECORDS]], open_scores))
         scores.settle(open_scores, particle[1:2] if particle[0] else ())
         counters[RECORDS], spent = 0, time.perf_counter() - started
         if not counters[UNFINISHED]:

@@ -4,8 +4,9 @@ import os
 import threading
 import time
 from collections.abc import Callable
-from functools import cache, partial
-from typing import Any
+from functools import partial
+
+from gpusample.backends.cpu.workers import Task, end_all
 
 _PIECE_SECONDS = 0.02
 _WORTH_SHARING = 300e-6  # waking a thread costs about a tenth of this
@@ -16,44 +17,21 @@ def usable_cpus() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-@cache
-def _pool() -> Any:
-    from concurrent.futures import ThreadPoolExecutor
-
-    return ThreadPoolExecutor(max_workers=1024, thread_name_prefix="gpusample")  # it starts threads only as needed
-
-
-def _start(work: Callable[[], None]) -> Any:
-    """The future of `work` on another thread; None if no thread can start, as at interpreter exit."""
-    try:
-        return _pool().submit(work)
-    except RuntimeError:
-        return None
-
-
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_pool.cache_clear)
-
-
-def _wait(future: Any) -> None:
-    """Raises the future's error. An unlimited wait misses Ctrl-C if another thread or a library catches it."""
-    from concurrent.futures import wait
-
-    while not wait([future], _PIECE_SECONDS).done:
-        pass
-    future.result()
-
-
 def watched(work: Callable[[], None], stop: Callable[[], None]) -> None:
     """Call `work` in another thread, so that this one hears Ctrl-C. `stop` must then make it end soon."""
-    if threading.current_thread() is not threading.main_thread() or (future := _start(work)) is None:
+    if threading.current_thread() is not threading.main_thread():
         return work()
+    task = Task(work)
     try:
-        _wait(future)
-    finally:
-        if not future.done():
-            stop()
-            future.exception()
+        if not task.start():
+            return work()
+        task.wait()
+    except BaseException:
+        stop()
+        end_all([task], lambda _: stop())
+        raise
+    if task.error is not None:
+        raise task.error
     return None
 
 
@@ -90,46 +68,49 @@ def share(work: Callable[[int, int], None], size: int, grain: int, threads: int)
         except BaseException as error:
             errors[begin if isinstance(error, Exception) else -1] = error
 
-    helpers: list[Any] = []
+    helpers = [Task(drain) for _ in range(threads - 1)]
     try:
-        while len(helpers) < threads - 1 and (helper := _start(drain)):
-            helpers.append(helper)
+        for helper in helpers:
+            helper.start()
         drain()
     finally:
         cursor = size
-        for helper in helpers:
-            helper.result()
+        end_all(helpers, partial(errors.__setitem__, -1))
     if errors:
         raise errors[min(errors)]
+
+
+class _Team:
+    def __init__(self, work: Callable[[int, Callable[[], bool]], None], threads: int) -> None:
+        self.work, self.numbers = work, iter(range(1, threads))
+        self.errors: list[BaseException] = []
+        self.helpers: list[Task] = []
+
+    def run(self, number: int) -> None:
+        try:
+            self.work(number, partial(self.goes_on, number))
+        except BaseException as error:
+            self.errors.append(error)
+
+    def goes_on(self, number: int) -> bool:
+        for other in self.numbers if number == 0 else ():
+            self.helpers.append(Task(partial(self.run, other)))
+            self.helpers[-1].start()
+        return not self.errors
 
 
 def together(work: Callable[[int, Callable[[], bool]], None], threads: int) -> None:
     """Call `work(number, goes_on)` in several threads, and raise the first error when all have returned.
 
     It must call `goes_on()` often, and return if that is false. The other threads start at the first such call, so a
-    short job wakes none.
+    short job wakes none. One that has not begun when the first returns is not needed.
     """
-    errors: list[BaseException] = []
-    helpers: list[Any] = []
-    numbers = iter(range(1, threads))
-
-    def run(number: int) -> None:
-        try:
-            work(number, partial(goes_on, number))
-        except BaseException as error:
-            errors.append(error)
-
-    def goes_on(number: int) -> bool:
-        if number == 0:
-            helpers.extend(_start(partial(run, other)) for other in numbers)
-        return not errors
-
-    run(0)
-    for helper in filter(None, helpers):
-        while not helper.done():
-            try:
-                _wait(helper)
-            except BaseException as error:  # Ctrl-C
-                errors.append(error)
-    if errors:
-        raise next((error for error in errors if not isinstance(error, Exception)), errors[0])
+    team = _Team(work, threads)
+    try:
+        team.run(0)
+        end_all(team.helpers, team.errors.append)
+    except BaseException as error:  # Ctrl-C, between those two
+        team.errors.append(error)
+        end_all(team.helpers, team.errors.append)
+    if team.errors:
+        raise next((error for error in team.errors if not isinstance(error, Exception)), team.errors[0])

@@ -111,7 +111,7 @@ def _moments_between(call: Call, begin: int, end: int) -> Floats:
 class _CudaLoops(Loops):
     def fill(self, call: Call, out: Array) -> None:
         per_block = BLOCK * 4 if call.program.code.accepted is None else _WARPS * _PER_WARP
-        for begin, end in launches(call):
+        for begin, end in launches(call, in_spans=False):
             _launch(call, "fill", (begin, end, 0, 0), grid_blocks(end - begin, per_block), out)
 
     def map(self, call: Call, out: Array) -> None:
@@ -175,7 +175,7 @@ class CudaBackend(Backend):
                 )
         return results
 
-    def simulate(self, simulation: Simulation) -> Outcome:
+    def _run_histories(self, simulation: Simulation) -> Outcome:
         with in_order(list(filter(on_device, simulation.buffers))):
             return run_on_gpu(simulation)
 

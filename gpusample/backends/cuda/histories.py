@@ -29,6 +29,7 @@ from gpusample.backends.simulation import (
 )
 from gpusample.backends.source import STATUS_FIELDS, history_source, pack_call
 from gpusample.common.arrays import Array
+from gpusample.common.progress import announce_build
 from gpusample.program.flow.history_code import HistoryCode, Mode
 
 _LEAST_ROUNDS, _MOST_ROUNDS = 32, 1 << 14
@@ -40,6 +41,7 @@ _REGISTERS = 1 << 16  # of a multiprocessor
 
 @lru_cache(maxsize=256)
 def _kernel(code: HistoryCode) -> Any:
+    announce_build()
     return cupy().RawKernel(history_source(code, "cuda"), "gs_run", OPTIONS)
 
 
@@ -102,7 +104,7 @@ class _Job:
     def _empty(self, run: Array, counters: list[int]) -> None:
         """Make room for the next launch."""
         if counters[RECORDS]:
-            self.records.written.append(self.written[: counters[RECORDS]].copy())
+            self.records.add(self.written[: counters[RECORDS]].copy())
         self.scores.add(self.entries[: counters[ENTRIES]], self.direct)
         if self.direct != self._direct():
             self._place_counts()

@@ -46,21 +46,21 @@ def _operations(code: Code) -> float | None:
     for step in code.instructions:
         turns *= {"repeat": _TURNS, "until": 1 / _TURNS}.get(step.op, 1)
         total += turns * (_SLOW if OPERATIONS[step.op].cost >= OPERATIONS["divide"].cost else 1)
-    if code.messages and (code.accepted is not None or any(step.op == "repeat" for step in code.instructions)):
+    if code.may_loop_long or (code.messages and code.accepted is not None):
         return None
     return total / code.group * (1 if code.accepted is None else _ATTEMPTS)
 
 
-def launches(call: Call) -> Iterator[tuple[int, int]]:
-    """Cuts a call into ranges that each take a fraction of a second. They start at multiples of SPAN.
+def launches(call: Call, in_spans: bool = True) -> Iterator[tuple[int, int]]:
+    """Cuts a call into ranges that each take a fraction of a second. They may have to start at multiples of SPAN.
 
     Where the work cannot be counted it is timed, which holds because such a launch is awaited, to read its checks.
     """
     operations, key = _operations(call.program.code), (id(call.program), "samples per launch")
     most = _OPERATIONS_PER_LAUNCH * multiprocessors() / operations if operations else look_up(key) or 0
-    begin = 0
+    begin, grain = 0, SPAN if in_spans or not call.program.code.may_loop_long else BLOCK
     while begin < call.size:
-        size = max(int(most // SPAN), -(-BLOCK * multiprocessors() // SPAN)) * SPAN
+        size = max(int(most // grain), -(-BLOCK * multiprocessors() // grain)) * grain
         end, started = begin + size if call.size - begin >= 2 * size else call.size, time.perf_counter()
         yield begin, end
         if not operations:

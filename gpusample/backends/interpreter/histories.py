@@ -81,7 +81,7 @@ class _SegmentInterpreter(Interpreter):
             records = np.zeros((scope.size, pool.simulation.code.record_words), np.uint64)
             for column, value in enumerate([rows, np.int64(step.detail), *values]):
                 records[:, column] = value.view(f"u{value.itemsize}")
-            pool.records.written.append(records)
+            pool.records.add(records)
         else:
             lane = np.argmin(values[0])
             message = step.detail[0].format(*(value[lane] for value in values[1:]))

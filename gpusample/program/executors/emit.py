@@ -149,7 +149,8 @@ def emit(code: Code, name: str = "Program", reports: bool = True) -> str:
         body = statements(code, blocks, lambda *_: "failed = true;")
         lines = ["bool failed = false;", *body, *results, f"return failed || {done};"]
     else:
-        lines = [*statements(code, blocks, partial(_report, code)), *results, f"return {done};"]
+        lines = ["if (has_failed(at.call)) return true;"] if code.may_loop_long else []
+        lines += [*statements(code, blocks, partial(_report, code)), *results, f"return {done};"]
     flags = {"REJECTS": code.accepted is not None, "CAN_FAIL": code.messages, "LONG": len(code.instructions) > _LONG}
     switches = ", ".join(f"{flag} = {str(bool(value)).lower()}" for flag, value in flags.items())
     draw, run = ("\n        ".join(part) for part in (drawing(code, blocks, steps), lines))

@@ -83,6 +83,11 @@ class Code:
         return tuple(accumulate((step.op in OPENS) - (step.op in CLOSES) for step in self.instructions))
 
     @cached_property
+    def may_loop_long(self) -> bool:
+        """Whether it has a loop that only a check may end, as a user's can be."""
+        return bool(self.messages) and any(step.op == "repeat" for step in self.instructions)
+
+    @cached_property
     def calls_python(self) -> bool:
         return any(step.op == "call" for step in self.instructions)
 

@@ -20,6 +20,7 @@ from gpusample.program.python.values import (
     NONE,
     Constant,
     DictView,
+    Entries,
     Outside,
     Range,
     Ref,
@@ -123,6 +124,37 @@ class OverSequence(Iteration):
             return False
         b.store(iterator, "length", Constant(b.inputs.decide(int, size)))
         return True
+
+
+@dataclass(frozen=True)
+class OverOwnDict(OverSequence):
+    """Its `limit` is the keys that the dict had when the loop began."""
+
+    def advance(self, b: Builder, iterator: Ref, exhausted: Exhausted) -> Value:
+        def require_same(before: Value, now: Value) -> None:
+            if before != now:
+                b.fail("The keys of a dict have changed during a loop over it. Loop over a list of them.")
+
+        def check(size: Value) -> None:
+            if size != ZERO:
+                keys = _keys(b, b.load(iterator, "source"))
+                each_case(
+                    b, b.load(iterator, "limit"), lambda before: each_case(b, keys, partial(require_same, before))
+                )
+
+        each_case(b, b.load(iterator, "length"), check)
+        return super().advance(b, iterator, exhausted)
+
+
+def _keys(b: Builder, view: Value) -> Value:
+    """As one string, which stays a constant where paths meet."""
+
+    def of(one: Value) -> Value:
+        assert isinstance(one, DictView)
+        entries = each_case(b, one.parts[0], partial(contents, b))
+        return each_case(b, entries, lambda own: Constant(repr(own.label) if isinstance(own, Entries) else ""))
+
+    return each_case(b, view, of)
 
 
 @dataclass(frozen=True)
@@ -263,6 +295,8 @@ def builtin_iterator(b: Builder, value: Value, backwards: bool = False) -> Value
         )
     size = builtin_length(b, source) if backwards else NONE
     limit = Constant(bounds(builtin_length(b, source))[1] + MOST_UNROLLED) if is_own(source, list) else NONE
+    if isinstance(source, DictView) and any(is_own(one, dict) for one in options_of(source.parts[0])):
+        return b.allocate(OverOwnDict(backwards), source=source, next=ZERO, length=size, limit=_keys(b, source))
     return b.allocate(OverSequence(backwards), source=source, next=ZERO, length=size, limit=limit)
 
 

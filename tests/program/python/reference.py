@@ -82,7 +82,7 @@ def run_in_python(source, names):
                 outcomes[id] = columns(own["f"](Random(id)))
             except (ListedDifferenceError, FloatingPointError):
                 pass
-            except PYTHON_FAULTS as error:
+            except (*PYTHON_FAULTS, RuntimeError) as error:
                 outcomes[id] = error
     return outcomes
 

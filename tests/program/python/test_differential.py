@@ -32,8 +32,8 @@ def test_nothing_differs(first):
 
 
 def test_rare_programs():
-    """NumPy's bool meets an id where paths join; a read from outside has no operands."""
-    assert compare_all([1338, 1609]) == (20, 0)
+    """NumPy's bool meets an id where paths join; a read has no operands; a dict grows in a loop over it."""
+    assert compare_all([1338, 1609, 11699, 16624])[1] == 0
 
 
 @exhaustive

@@ -30,6 +30,7 @@ def interrupt(count=20_000):
     rng, chance, lost, wrong = gs.Generator(1, backend="cpu", threads=2), stdlib_random.Random(1), 0, 0
     signal.signal(signal.SIGALRM, signal.default_int_handler)
     rng.simulate(walk, 10**4, gs.Tally((20,) * 3), gs.Bank("i", "u"), 20, 4)
+    rng.sample(gs.Uniform(), 1)
     for _ in range(count):
         faulthandler.dump_traceback_later(30, exit=True)
         mesh, ends, start, size = gs.Tally((20,) * 3), gs.Bank("i", "u"), rng.position, chance.choice([100, 10_000])

@@ -32,6 +32,6 @@ def run_bound(command: list[str], folder: Path, seconds: float) -> tuple[int, st
         except BaseException:
             with contextlib.suppress(OSError):
                 os.killpg(process.pid, signal.SIGKILL) if is_watched else process.kill()
-            process.communicate()
+            process.wait()
             raise
     return process.returncode, messages.decode(errors="replace")

@@ -19,7 +19,7 @@ _moved_names.install()
 
 
 def __getattr__(name: str) -> object:
-    if name in ("authoring", "dask", "numba") or name in _moved_names.MOVED_MODULES:
+    if name in ("authoring", "dask", "numba", "random") or name in _moved_names.MOVED_MODULES:
         return importlib.import_module(f"gpusample.{name}")
     if name not in _catalogue.PUBLIC:
         raise AttributeError(f"module 'gpusample' has no attribute {name!r}")

@@ -4,26 +4,33 @@ Each task seeks to its own position, so results do not depend on the chunks, on 
 how often it is run. With backend="auto" a worker uses its GPU if it has one.
 """
 
+import contextlib
+import inspect
+import io
 import math
+import pickle
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any
 
+import cloudpickle
 import numpy as np
 from numpy.typing import NDArray
 
 from gpusample.backends import selection
 from gpusample.backends.call import Call
-from gpusample.common.arrays import Floats, Shape, as_shape, asnumpy, whole_number
+from gpusample.backends.placement import Placement, has_gpu
+from gpusample.common.arrays import Floats, Shape, as_shape, asnumpy, on_device, whole_number
 from gpusample.common.catalogue import find
 from gpusample.distributions.core.distribution import Distribution, require_law
-from gpusample.distributions.core.tracing import select_element
+from gpusample.distributions.core.tracing import select_element, uses_device
 from gpusample.estimation.estimate import Estimate, check_error_bar
 from gpusample.estimation.terms import as_integrand
 from gpusample.histories import long_jobs
 from gpusample.program.functions.function import FunctionLike
 from gpusample.program.ir.code import DTYPES, I64, Program
 from gpusample.program.primitives.sampler import real_type
+from gpusample.program.python.wrappers import unwrapped
 from gpusample.sampling.engine import is_sobol, require_fit, require_size
 from gpusample.sampling.estimators import Integrands, single_law, term_count
 from gpusample.sampling.generator import Generator
@@ -47,7 +54,27 @@ def _generator(seed: int, position: int, backend: str) -> Generator:
     return rng
 
 
-def _block(law: Distribution, shape: Shape, seed: int, backend: str, dtype: Any, block_info: Any) -> Any:
+class _ToHost(cloudpickle.Pickler):  # type: ignore[misc]
+    def reducer_override(self, item: Any) -> Any:
+        return item.get().__reduce__() if on_device(item) else super().reducer_override(item)
+
+
+def _for_any_worker(law: Distribution) -> Distribution:
+    """With its arrays on the host. Only a kernel checks those on a GPU, so it is sampled there once."""
+    if not uses_device(law):
+        return law
+    if np.isnan(asnumpy(Generator(0, backend="cuda").sample(law))).any():
+        raise ValueError(f"{law!r:.80} has a bad parameter on the GPU. Copy the array to the host to have it named.")
+    _ToHost(file := io.BytesIO()).dump(law)
+    return pickle.loads(file.getvalue())  # type: ignore[no-any-return]
+
+
+def _block(law: Distribution, shape: Shape, seed: int, place: Placement, dtype: Any, block_info: Any) -> Any:
+    with place.entered():
+        return _block_here(law, shape, seed, place.backend, dtype, block_info)
+
+
+def _block_here(law: Distribution, shape: Shape, seed: int, backend: str, dtype: Any, block_info: Any) -> Any:
     """One chunk, as runs of consecutive samples: a single run if only the first axis is split."""
     spans, rng = block_info[None]["array-location"][: len(shape)], _generator(seed, 0, backend)
     out = rng.xp.empty(block_info[None]["chunk-shape"], block_info[None]["dtype"])
@@ -89,8 +116,14 @@ def sample(
     require_size(math.prod(shape))
     kind = DTYPES[I64 if law.integer else real]
     grid = dask.array.core.normalize_chunks(chunks, shape, dtype=kind) + tuple((length,) for length in law.event_shape)
-    meta = (Generator(0, backend="cuda").xp if backend == "cuda" else np).empty((0,) * len(grid), kind)
-    arguments = (dask.delayed(law, traverse=False), shape, resolve_seed(seed), backend, dtype)
+    meta = (Generator(0, backend="cuda").xp if backend == "cuda" and has_gpu() else np).empty((0,) * len(grid), kind)
+    arguments = (
+        dask.delayed(_for_any_worker(law), traverse=False),
+        shape,
+        resolve_seed(seed),
+        Placement.here(backend),
+        dtype,
+    )
     return dask.array.map_blocks(_block, *arguments, chunks=grid, dtype=kind, meta=meta)
 
 
@@ -98,14 +131,16 @@ def _shards(
     task: Callable[..., Any], law: Distribution, n: int, seed: int, chunks: Any, backend: str, *more: Any
 ) -> Any:
     step, shared = whole_number("chunks", chunks, 1), dask.delayed(law, traverse=False)
+    place = Placement.here(backend)
     generator, run = dask.delayed(_run_shard), dask.delayed(task, traverse=False)
     return dask.compute(
-        *(generator(run, seed, begin, backend, shared, min(step, n - begin), *more) for begin in range(0, n, step))
+        *(generator(run, seed, begin, place, shared, min(step, n - begin), *more) for begin in range(0, n, step))
     )
 
 
-def _run_shard(task: Callable[..., Any], seed: int, position: int, backend: str, *arguments: Any) -> Any:
-    return task(_generator(seed, position, backend), *arguments)
+def _run_shard(task: Callable[..., Any], seed: int, position: int, place: Placement, *arguments: Any) -> Any:
+    with place.entered():
+        return task(_generator(seed, position, place.backend), *arguments)
 
 
 def _average(
@@ -128,23 +163,27 @@ def _average(
 class _Sharding(Generator):
     """It trains here, and sends the Sobol points of each estimate to the cluster."""
 
+    place: Placement
+
     def _runner(self, advance: Callable[[int], None]) -> Runner:
         def run(calls: Iterator[Call], bits: int) -> Any:
             first, *others = calls
             program, task = dask.delayed(first.program, traverse=False), dask.delayed(_replicate_moments)
-            backend = self._requested["backend"]
-            return dask.compute(*(task(program, call[1:], bits, backend) for call in (first, *others)))
+            return dask.compute(*(task(program, call[1:], bits, self.place) for call in (first, *others)))
 
         return run
 
 
-def _replicate_moments(program: Program, rest: tuple[Any, ...], bits: int, backend: str) -> Floats:
-    return replicate_moments(selection.select(backend, 1), Call(program, *rest), bits)
+def _replicate_moments(program: Program, rest: tuple[Any, ...], bits: int, place: Placement) -> Floats:
+    with place.entered():
+        return replicate_moments(selection.select(place.backend, 1), Call(program, *rest), bits)
 
 
 def _with_sobol(method: Any, *arguments: Any, seed: Any = None, backend: str = "auto", **options: Any) -> Any:
     options.pop("chunks", None)  # a shard is a fixed share of the replicates, which keeps the result identical
-    return method(_Sharding(seed, backend=backend), *arguments, **options)
+    rng = _Sharding(seed, backend="auto" if backend == "cuda" and not has_gpu() else backend)
+    rng.place = Placement.here(backend)
+    return method(rng, *arguments, **options)
 
 
 def _each(f: Integrands, dist: Distribution, n: int, weighted: bool, options: dict[str, Any]) -> Any:
@@ -237,26 +276,25 @@ def histogram(
     return np.sum([counts for counts, _ in parts], axis=0), parts[0][1]
 
 
-def simulate(
-    f: Any,
-    particles: Any,
-    /,
-    *args: Any,
-    seed: int | None = None,
-    chunks: int = 1 << 22,
-    dtype: Any = "float64",
-    backend: str = "auto",
-    **kwargs: Any,
-) -> Any:
+def _option(f: Any, args: Sequence[Any], kwargs: dict[str, Any], name: str, default: Any) -> Any:
+    """It goes to `f` if that has such a parameter, and no other value for it. A seed goes to both."""
+    if name in kwargs and callable(f):
+        with contextlib.suppress(TypeError, ValueError):
+            signature = inspect.signature(unwrapped(f))
+            if name in signature.parameters and name in signature.bind_partial(None, *args, **{name: None}).arguments:
+                return kwargs[name] if name == "seed" else default
+    return kwargs.pop(name, default)
+
+
+def simulate(f: Any, particles: Any, /, *args: Any, dtype: Any = "float64", **kwargs: Any) -> Any:
     """`Generator(seed).simulate` for a count, ids or a bank, computed now in shards of `chunks` histories.
 
     Results, tallies and banks are identical to those of a single run, and are on the host. `f` is translated here, so
     workers need not have its source.
 
     Args:
-        f, particles, args, kwargs, dtype: As for `Generator.simulate`.
-        seed, backend: As for `Generator`.
-        chunks: The number of histories in a task.
+        f, particles, args, dtype: As for `Generator.simulate`.
+        kwargs: As there; and `seed` and `backend`, as for `Generator`, and `chunks`, the histories in a task.
 
     Returns:
         What `f` returns, for each particle; or None.
@@ -271,5 +309,8 @@ def simulate(
 
     if isinstance(particles, Streams):
         raise TypeError("Streams cannot advance on a cluster. Give a count, or ids.")
+    seed, chunks, backend = (
+        _option(f, args, kwargs, *own) for own in (("seed", None), ("chunks", 1 << 22), ("backend", "auto"))
+    )
     runner = long_jobs.Runner(partial(run_in_shards, whole_number("chunks", chunks, 1), backend), _PART_SECONDS)
     return find("simulate")(Generator(seed, backend="numpy"), f, particles, dtype, args, kwargs, runner)

@@ -9,6 +9,7 @@ def energy(key, id):
 """
 
 import ctypes
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -30,8 +31,6 @@ try:
 except ImportError as error:
     raise ImportError("gpusample.numba needs Numba. Install gpusample's `numba` extra.") from error
 
-_KEPT: list[Any] = []  # compiled functions hold their addresses
-
 
 def _stream(key: Any, id: Any, count: Any = 0) -> Any:
     """The stream of particle `id` after `count` draws, for the `key` of a `Streams`: an array of those three."""
@@ -43,11 +42,17 @@ def _stream(key: Any, id: Any, count: Any = 0) -> Any:
 stream: Any = numba.njit(_stream)
 
 
-def _entry_point(source: Sampler, width: int) -> int:
-    """The address of a function of the key, the id, the count, a pointer for each parameter, and one for the result."""
+@cache
+def _entry_point(text: str) -> Any:
+    """It is kept for good, since compiled functions hold its address."""
+    return load(working_compiler(), text).gs_run
+
+
+def _whole_source(source: Sampler, width: int) -> str:
+    """That of a function of the key, the id, the count, a pointer for each parameter, and one for the result."""
     pointers = "".join(f"const {SCALARS[type]}* p{i}, " for i, (type, _) in enumerate(source.parameters))
     values = "".join(f", {'*' * (length is None)}p{i}" for i, (_, length) in enumerate(source.parameters))
-    text = f"""{device_source()}{source.text}
+    return f"""{device_source()}{source.text}
 using namespace gs;
 extern "C" __attribute__((visibility("default")))
 void gs_run(uint64 key, uint64 id, uint64 count, {pointers}void* out) {{
@@ -57,8 +62,6 @@ void gs_run(uint64 key, uint64 id, uint64 count, {pointers}void* out) {{
     __builtin_memcpy(out, &sample, sizeof sample);
 }}
 """
-    _KEPT.append(library := load(working_compiler(), text))
-    return ctypes.cast(library.gs_run, ctypes.c_void_p).value or 0
 
 
 def _on_stack(context: Any, builder: Any, value: Any, given: Any, wanted: Any) -> Any:
@@ -78,7 +81,9 @@ def _fits(given: Any, type: str, length: int | None) -> bool:
 
 
 def _native_call(source: Sampler, event_shape: tuple[int, ...]) -> Any:
-    address, item = _entry_point(source, event_shape[0] if event_shape else 1), numba.from_dtype(DTYPES[source.type])
+    """It holds the source, and no address, so that it can be pickled."""
+    text, item = _whole_source(source, event_shape[0] if event_shape else 1), numba.from_dtype(DTYPES[source.type])
+    _entry_point(text)
     result = types.UniTuple(item, event_shape[0]) if event_shape else item
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -87,11 +92,14 @@ def _native_call(source: Sampler, event_shape: tuple[int, ...]) -> Any:
         out = cgutils.alloca_once(builder, context.get_value_type(result))
         passed = [*arguments[:3], *pointers, builder.bitcast(out, cgutils.voidptr_t)]
         function = ir.FunctionType(ir.VoidType(), [own.type for own in passed]).as_pointer()
+        address = ctypes.cast(_entry_point(text), ctypes.c_void_p).value
         builder.call(builder.bitcast(context.add_dynamic_addr(builder, address, "gpusample"), function), passed)
         return builder.load(out)
 
     def typed(_: Any, key: Any, id: Any, count: Any, parameters: Any) -> Any:
         wanted = source.parameters
+        if key not in (types.uint64, types.int64):
+            raise numba.TypingError(f"A stream holds uint64, not {key}. Make it with gpusample.numba.stream.")
         if len(parameters) != len(wanted) or not all(_fits(x, *own) for x, own in zip(parameters, wanted, strict=True)):
             kinds = ["a number" if length is None else f"a tuple of {length} numbers" for _, length in wanted]
             raise numba.TypingError(f"This sampler takes ({', '.join(['a stream', *kinds])}), not {parameters}.")

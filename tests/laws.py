@@ -7,7 +7,7 @@ from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import special, stats
+from scipy import interpolate, special, stats
 
 import gpusample as gs
 from tests.support import WATT, by_quadrature
@@ -92,15 +92,20 @@ ZIPF = SimpleNamespace(
     pmf=stats.zipf(3.5).pmf,
     mean=stats.zipf(3.5).mean,
 )
+
+
+def _irwin_hall_cdf(x):
+    """Of the sum of twelve uniforms, less 6."""
+    return interpolate.BSpline.basis_element(np.arange(13) - 6).antiderivative()(np.clip(x, -6, 6))
+
+
 CASES = {
     "uniform": Case(lambda: gs.Uniform(-2, 3.5), stats.uniform(-2, 5.5)),
     "exponential": Case(lambda: gs.Exponential(2.5), stats.expon(scale=2.5)),
     "forced-flight": Case(lambda: gs.Exponential(2).truncate(1, 9), stats.truncexpon(4, 1, 2)),
     "normal": Case(lambda: gs.Normal(1, 2), stats.norm(1, 2)),
     "normal-inverse": Case(lambda: gs.Normal(1, 2, "inverse"), stats.norm(1, 2)),
-    "normal-clt": Case(
-        lambda: gs.Normal(method="clt"), SimpleNamespace(cdf=stats.irwinhall(12, loc=-6).cdf, inexact=True)
-    ),
+    "normal-clt": Case(lambda: gs.Normal(method="clt"), SimpleNamespace(cdf=_irwin_hall_cdf, inexact=True)),
     "normal-tail": Case(lambda: gs.Normal().truncate(6), stats.truncnorm(6, INF)),
     "gamma": Case(lambda: gs.Gamma(2.5, 3), stats.gamma(2.5, scale=3)),
     "gamma-1": Case(lambda: gs.Gamma(1), stats.gamma(1)),

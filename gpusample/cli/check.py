@@ -1,4 +1,4 @@
-"""Test a law's samples for fit and for lag-1 correlation. The status is 1 if a test fails.
+"""Test a distribution's samples for fit and for lag-1 correlation. The status is 1 if a test fails.
 
 examples:
   gpusample check --pdf "x**2 * exp(-x)" --domain 0 inf --plot fit.png

@@ -1,6 +1,7 @@
 """Integrate a formula.
 
-With a law, the integral is over its support, by importance sampling. With only --domain, it learns where to put Sobol
+With a distribution, the integral is over its support, by importance sampling. With only --domain,
+it learns where to put Sobol
 points; but one finite range is sampled uniformly, unless there is --rtol or --sequence sobol.
 
 examples:
@@ -22,7 +23,7 @@ from gpusample.distributions.standard.uniform import Uniform
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("formula", metavar="FORMULA", help="the integrand, in x; or in x, y, z or x0, x1, ...")
-    parser.add_argument("--expect", action="store_true", help="average the formula over the law instead")
+    parser.add_argument("--expect", action="store_true", help="average the formula over the distribution instead")
     parser.add_argument("--rtol", type=options.number, help="over a domain: stop at this relative error, or at -n")
     parser.add_argument("--sequence", choices=("random", "sobol"), help="the kind of points")
     options.add_run(parser, "1e7")
@@ -37,8 +38,8 @@ def _law(arguments: argparse.Namespace) -> Distribution | None:
         law = law_options.law_from(arguments)
         if sides and not arguments.expect and not covers(law, sides):
             raise options.UsageError(
-                f"The law covers only {law.support} of --domain, so part of the integral would be missed. "
-                "Use a wider law."
+                f"The distribution covers only {law.support} of --domain, so part of the integral would be missed. "
+                "Use a wider distribution."
             )
         return law
     law_options.require_owners(arguments)
@@ -47,7 +48,9 @@ def _law(arguments: argparse.Namespace) -> Distribution | None:
     if wants_adaptive and not arguments.expect and arguments.sequence != "random":
         return None
     if not finite:
-        raise options.UsageError("For this, an infinite --domain needs a law, such as `exponential` or `cauchy`.")
+        raise options.UsageError(
+            "For this, an infinite --domain needs a distribution, such as `exponential` or `cauchy`."
+        )
     return Uniform(*sides[0]) if len(sides) == 1 else Box(*zip(*sides, strict=True))
 
 
@@ -58,7 +61,7 @@ def run(arguments: argparse.Namespace) -> int:
             arguments.formula, arguments.domain, arguments.n, arguments.rtol, dtype=arguments.dtype
         )
     elif arguments.rtol is not None:
-        raise options.UsageError("--rtol is for an integral over --domain alone. With a law, give -n.")
+        raise options.UsageError("--rtol is for an integral over --domain alone. With a distribution, give -n.")
     else:
         estimator = rng.expect if arguments.expect else rng.integrate
         sequence = arguments.sequence or "random"

@@ -1,8 +1,9 @@
-"""The options that describe a law: a name with parameters, a formula or a table."""
+"""The options that describe a distribution: a name with parameters, a formula or a table."""
 
 import argparse
 import difflib
 import inspect
+import os
 import re
 from typing import Any
 
@@ -28,15 +29,27 @@ def _column(text: str) -> int | str:
 
 
 def _columns(text: str) -> Any:
-    return tuple(map(_column, text.split(":"))) if text.count(":") == 1 else _column(text)
+    is_pair = text.count(":") == 1 and ":" in re.sub(r"\(.*?\)|\[.*?\]", "", text)
+    return tuple(map(_column, text.split(":"))) if is_pair else _column(text)
+
+
+def _table_law(path: str, options: dict[str, Any]) -> Distribution:
+    """What looks like LOW:HIGH may be one column's name."""
+    if isinstance(x := options.get("x"), tuple) and str in map(type, x) and os.path.isfile(path):
+        try:
+            return _table_law(path, options | {"x": ":".join(map(str, x))})
+        except ValueError as error:
+            if "column is called" not in str(error):
+                raise
+    return from_file(path, **options)
 
 
 def add_law(parser: argparse.ArgumentParser) -> None:
-    law = parser.add_argument_group("the law: give one of LAW, --pdf and --table")
+    law = parser.add_argument_group("the distribution: give one of NAME, --pdf and --table")
     law.add_argument(
         "law",
         nargs="*",
-        metavar="LAW",
+        metavar="NAME",
         help=f"a name and its parameters, as in `watt a=0.988 b=2.249`: {', '.join(LAWS)}",
     )
     law.add_argument("--pdf", metavar="FORMULA", help="a density in x, or in x, y, z; not necessarily normalised")
@@ -47,7 +60,10 @@ def add_law(parser: argparse.ArgumentParser) -> None:
         type=number,
         action="append",
         metavar=("A", "B"),
-        help="the formula's range, or a range to cut any law to; may be -inf and inf. Repeat it for each variable",
+        help=(
+            "the formula's range, or a range to cut any distribution to; may be -inf "
+            "and inf. Repeat it for each variable"
+        ),
     )
     law.add_argument(
         "--points", nargs="+", type=number, default=(), metavar="X", help="where the formula has narrow peaks"
@@ -63,7 +79,7 @@ def add_law(parser: argparse.ArgumentParser) -> None:
     table.add_argument("--y", type=_column, metavar="COL", help="the column of values (default 1)")
     table.add_argument("--kind", choices=CHOICES["kind"], help="what the rows are (default points)")
     table.add_argument(
-        "--interpolation", type=_column, metavar="LAW", help="between points: linear-linear (default), log-log, ..."
+        "--interpolation", type=_column, metavar="RULE", help="between points: linear-linear (default), log-log, ..."
     )
     table.add_argument("--edges", choices=CHOICES["edges"], help="for a histogram: which edge of its bin x is")
     table.add_argument("--values", choices=CHOICES["values"], help="for a histogram: what y is")
@@ -94,7 +110,7 @@ def _named_law(name: str, words: list[str]) -> Distribution:
     if key is None:
         close = difflib.get_close_matches(name.lower(), LAWS, 1)
         raise UsageError(
-            f"There is no law {name!r:.40}. "
+            f"There is no distribution {name!r:.40}. "
             + (f"Did you mean {close[0]}?" if close else "For a formula use --pdf, for a file --table.")
         )
     kind = LAWS[key]
@@ -130,9 +146,11 @@ def require_owners(arguments: argparse.Namespace) -> None:
 
 
 def law_from(arguments: argparse.Namespace) -> Distribution:
-    """The law that the options describe."""
+    """The distribution that the options describe."""
     if bool(arguments.law) + (arguments.pdf is not None) + (arguments.table is not None) != 1:
-        raise UsageError("Give one law: a name such as `normal`, or --pdf FORMULA --domain A B, or --table FILE.")
+        raise UsageError(
+            "Give one distribution: a name such as `normal`, or --pdf FORMULA --domain A B, or --table FILE."
+        )
     require_owners(arguments)
     sides = arguments.domain or []
     if arguments.pdf is not None:
@@ -150,5 +168,5 @@ def law_from(arguments: argparse.Namespace) -> Distribution:
         given = {name: value for name in _TABLE_OPTIONS if (value := getattr(arguments, name)) is not None}
         if arguments.x in ("none", "None"):
             given["x"] = None
-        law = from_file(arguments.table, **given)
+        law = _table_law(arguments.table, given)
     return law.truncate(*sides[0]) if sides else law

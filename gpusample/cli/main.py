@@ -4,6 +4,7 @@ example:
   gpusample sample watt a=0.988 b=2.249 -n 1e8 -o energies.npy
 """
 
+import io
 import os
 import re
 import signal
@@ -18,6 +19,7 @@ from gpusample.cli import bench, bits, check, info, integrate, sample
 from gpusample.cli.options import Parser, UsageError
 from gpusample.common.errors import BackendError, SamplingError
 from gpusample.common.version import __version__
+from gpusample.files.sources import printable
 
 COMMANDS = {"sample": sample, "integrate": integrate, "check": check, "bits": bits, "bench": bench, "info": info}
 _OPTIONS = (
@@ -34,7 +36,8 @@ def _as_option(found: re.Match[str]) -> str:
 
 def _say(message: object, label: str = "error") -> None:
     """One line, with the library's keyword arguments spelt as options."""
-    print(f"gpusample: {label}: {_PYTHON_SPELLING.sub(_as_option, ' '.join(str(message).split()))}", file=sys.stderr)
+    line = printable(" ".join(str(message).split()))
+    print(f"gpusample: {label}: {_PYTHON_SPELLING.sub(_as_option, line)}", file=sys.stderr)
 
 
 def _dispatch(words: Sequence[str]) -> int:
@@ -62,6 +65,8 @@ def main(words: Sequence[str] | None = None) -> int:
     """Run a command and return its status: 1 if it failed, 2 for bad usage, 130 if it was interrupted."""
     if words is None:
         signal.signal(signal.SIGTERM, _interrupt)
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(errors="backslashreplace")
     try:
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.showwarning = lambda message, *_, **__: _say(message, "warning")

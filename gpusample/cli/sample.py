@@ -16,6 +16,7 @@ from gpusample.cli import law_options, options, plots, terminal
 from gpusample.cli.summary import CHUNK_VALUES, Summary
 from gpusample.common.arrays import asnumpy
 from gpusample.files.output import sample_writer
+from gpusample.files.sources import printable
 from gpusample.sampling.engine import require_size
 
 _SHOWN = 1 << 16  # the samples in the printed histogram
@@ -32,7 +33,7 @@ def run(arguments: argparse.Namespace) -> int:
     law, n = law_options.law_from(arguments), require_size(arguments.n)
     figure = arguments.plot and plots.new_figure(arguments.plot)
     if figure and (law.event_shape not in ((), (2,)) or not n):
-        raise options.UsageError("--plot needs at least one sample, of a law of one variable or two.")
+        raise options.UsageError("--plot needs at least one sample, of a distribution of one variable or two.")
     rng = options.generator_from(arguments)
     shown = min(n, CHUNK_VALUES // math.prod(law.event_shape) if figure else _SHOWN)
     first = asnumpy(rng.sample(law, shown, dtype=arguments.dtype))  # this also builds the kernel, before it is timed
@@ -55,7 +56,12 @@ def run(arguments: argparse.Namespace) -> int:
             result | {"samples_per_second": n / seconds if n else None, "output": arguments.output}, report
         )
     else:
-        fields = {"law": repr(law), "samples": f"{n:,} {first.dtype}", "seed": rng.seed, "backend": rng.backend}
+        fields = {
+            "distribution": repr(law),
+            "samples": f"{n:,} {first.dtype}",
+            "seed": rng.seed,
+            "backend": rng.backend,
+        }
         if n:
             fields["rate"] = terminal.rate(n / seconds) + (
                 ", with the copy to the host" if rng.backend == "cuda" and arguments.output else ""
@@ -69,7 +75,7 @@ def run(arguments: argparse.Namespace) -> int:
             terminal.print_histogram(first, report)
     if figure:
         (plots.draw_plane if law.event_shape else plots.draw_samples)(
-            figure, law, first, os.path.basename(arguments.table or "") or repr(law)
+            figure, law, first, printable(os.path.basename(arguments.table or "")) or repr(law)
         )
         plots.save(figure, arguments.plot)
     return 0

@@ -4,6 +4,7 @@ import importlib
 import math
 import operator
 import sys
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -60,7 +61,19 @@ def adopted(value: Any) -> Any:
 
 def is_borrowed(array: Array) -> bool:
     """Whether a device array's memory belongs to another library, which may use it on streams of its own."""
-    return type(array.data.mem).__name__ in ("UnownedMemory", "DLPackMemory")
+    kind = _kind_of_memory(array.data.mem)
+    is_unowned = kind[0].__name__ in ("UnownedMemory", "DLPackMemory")
+    return is_unowned and kind != _kind_from(sys.modules["cupy"].cuda.get_allocator())
+
+
+def _kind_of_memory(memory: Any) -> tuple[type, type]:
+    return type(memory), type(getattr(memory, "_owner", None))
+
+
+@lru_cache(maxsize=8)
+def _kind_from(allocator: Any) -> tuple[type, type]:
+    """With another library's allocator, such as that of RAPIDS, CuPy's own memory is unowned too."""
+    return _kind_of_memory(allocator(1).mem)
 
 
 def asnumpy(array: Any) -> NDArray[Any]:

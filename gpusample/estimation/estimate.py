@@ -133,7 +133,7 @@ def check_error_bar(estimate: Estimate) -> Estimate:
     if largest == 0:
         warnings.warn(
             f"All {estimate.n} terms were 0, so the error of 0 means nothing: a region that no sample hit may hold the "
-            "whole result. Sample from a law that covers it.",
+            "whole result. Sample from a distribution that covers it.",
             RuntimeWarning,
             stacklevel=4,
         )

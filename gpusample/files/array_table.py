@@ -7,9 +7,16 @@ import numpy as np
 from gpusample.common.arrays import asnumpy
 from gpusample.files.choosing import choose, counts_rows, doubt_shape, label, places_of, without_index
 from gpusample.files.numerals import is_quantity
-from gpusample.files.request import Found, Request
+from gpusample.files.request import Found, Layout, Request
 
 _SURELY_POINTS = 16  # a .npy file that is wider than this, and than it is long, has always been read as transposed
+
+
+def unmasked(array: Any) -> Any:
+    """On the host, with what a mask hides as missing."""
+    if np.ma.is_masked(array):
+        return np.where(np.ma.getmaskarray(array), np.nan if array.dtype.kind in "fiub" else "", array.data)
+    return asnumpy(array)
 
 
 def _columns_of_rows(array: Any, request: Request) -> list[Any]:
@@ -43,11 +50,11 @@ def find_in_arrays(content: Any, request: Request) -> Found:
         request.fail("block, delimiter and encoding describe text, but this is an array. Leave them out")
     if isinstance(content, dict) or content.dtype.names:
         header = list(content if isinstance(content, dict) else content.dtype.names)
-        columns = [np.atleast_1d(asnumpy(content[name])) for name in header]
+        columns = [np.atleast_1d(unmasked(content[name])) for name in header]
         if request.transpose:
             request.fail("its columns have names, so it cannot be transposed. Choose them with x= and y=")
     else:
-        columns = _columns_of_rows(content, request)
+        columns = _columns_of_rows(unmasked(content), request)
         header = [""] * len(columns)
     for name in request.names:
         if len(places_of(name, header)) != 1:
@@ -64,5 +71,12 @@ def find_in_arrays(content: Any, request: Request) -> Found:
     if not len(rows):
         request.fail("no rows are left. Check skip= and stop=")
     doubt_shape(request, header, numeric, places, len(rows))
-    cells = [_as_cells(columns[place][request.skip : request.stop]) for place in places]
-    return Found(cells, rows, [label(place, header) for place in places], "row", any(header))
+    if not request.has_defaults and len(places) > 1 and all(columns[place].dtype.kind == "f" for place in places):
+        is_filled = ~np.all([np.isnan(columns[place][rows]) for place in places], axis=0)
+        rows = rows[: len(rows) - is_filled[::-1].argmax()]  # other columns may go on below these
+    part = slice(rows[0], rows[-1] + 1)
+    cells = [_as_cells(columns[place][part]) for place in places]
+    found = Found(cells, rows, [label(place, header) for place in places], "row", any(header))
+    whole = [place for place in numeric if columns[place].dtype.kind in "fiu" and len(columns[place]) > rows[-1]]
+    found.layout = Layout({place: columns[place][part][:50].astype(np.float64) for place in whole}, header, places)
+    return found

@@ -13,8 +13,9 @@ _INDEX_NAME = re.compile(r"(?i)|unnamed: 0|index")
 
 
 def places_of(name: str, header: Sequence[str]) -> list[int]:
-    """Where `name` is in a header: exactly, else ignoring case, else ignoring a unit in brackets."""
-    for form in (str, str.casefold, lambda text: _UNIT.sub("", text).casefold()):
+    """Where `name` is in a header: exactly, else ignoring case, else, if it has none, ignoring a unit."""
+    forms = (str, str.casefold, lambda text: _UNIT.sub("", text).casefold())
+    for form in forms[: 2 if _UNIT.search(name) else 3]:
         if found := [i for i, field in enumerate(header) if form(field) == form(name.strip())]:
             return found
     return []
@@ -49,7 +50,9 @@ def choose(request: Request, header: Sequence[str], numeric: list[int], width: i
             given[number] = places_of(column, header)[0]
         elif isinstance(column, int):
             if not -width <= (place := column + margin * (column >= 0)) < width:
-                request.fail(f"there are {width} columns, so {column} is out of range. Count from 0")
+                if str(column) not in header:
+                    request.fail(f"there are {width} columns, so {column} is out of range. Count from 0")
+                place = header.index(str(column))
             given[number] = place % width
     if len(set(given.values())) < len(given):
         request.remarks.append(f"{request.name}: one column is chosen twice. Check x= and y=.")

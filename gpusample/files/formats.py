@@ -15,6 +15,7 @@ class Format(NamedTuple):
 
 _LIBRARY = "Read it with {}, and pass the arrays to from_file"
 _LINES = "Give the table's lines with skip= and stop="
+_UPPER = "kind='histogram', edges='upper' and values='mass'"
 _LISTS = "Copy its numbers to gs.Tabular, gs.Histogram or gs.Discrete"
 
 _BINARY = {
@@ -28,15 +29,18 @@ _BINARY = {
 }
 _TEXT = {
     r"\A\s*<(\?xml|[A-Za-z][\w:-]*[\s>])": Format("XML, such as OpenMC's input", "For OpenMC, use gs.from_openmc"),
+    r"^\w+: *\n *- +[{\w]+:": Format("YAML", _LIBRARY.format("PyYAML"), True),
     r"^[a-z]{1,2}v?:\w+/\S+ *=": Format("a TOPAS parameter file", _LISTS, True),
-    r"(?i)^ {0,4}(sdef\b|s[ip]\d+\s)": Format("an MCNP input deck", f"{_LINES}, if it is in columns"),
-    r"^\s*/(gps|gun)/": Format("a Geant4 macro", _LINES),
+    r"(?i)^ {0,4}(sdef\b|s[ip]\d+\s)": Format(
+        "an MCNP input deck", f"{_LINES}, if it is in columns, and for bins {_UPPER}"
+    ),
+    r"^\s*/(gps|gun)/": Format("a Geant4 macro", f"{_LINES}, x=1, y=2, and for /gps/hist/type energy {_UPPER}"),
     r"^\$(SPEC_ID|DATA):|^<<(PMCA|DATA)": Format("a detector's spectrum", f"{_LINES}, and x=None"),
     r"^(?:[ -]\d\.\d{5,6}[-+]\d\d?){6}[ \d]{4}[ \d]{2}[ \d]{3}": Format(
         "an ENDF tape", _LIBRARY.format("the package endf")
     ),
     r"^1tally +\d+|^ +energy *\n( +\S+ +\S+ +\d\.\d{4} *\n){2}": Format(
-        "an MCNP tally", "Give block=, kind='histogram', edges='upper', values='mass' and end="
+        "an MCNP tally", f"Give block=, end=, {_UPPER}"
     ),
 }
 _NUMBERS_ALONE = r"(?: *[-+.\d][-+.\dEe]* *\n){3,}"

@@ -9,9 +9,9 @@ import numpy as np
 from gpusample.common.arrays import MAX_ROWS, require, whole_number
 from gpusample.distributions.core.distribution import Distribution
 from gpusample.distributions.custom.histogram import Histogram
-from gpusample.files.array_table import find_in_arrays
+from gpusample.files.array_table import find_in_arrays, unmasked
 from gpusample.files.cells import read_cells
-from gpusample.files.doubts import doubts_about
+from gpusample.files.doubts import doubts_about, doubts_about_map
 from gpusample.files.formats import text_format
 from gpusample.files.meanings import Meaning, law_of
 from gpusample.files.request import Column, Columns, Default, Found, Request
@@ -68,11 +68,12 @@ def _find(content: Content, request: Request) -> Found:
 def _read_map(content: Content, request: Request, clips: bool) -> Distribution:
     """A unit cell for each entry. The first coordinate counts the rows."""
     if isinstance(content, np.ndarray) and content.dtype.kind in "fiub":
-        masses = np.atleast_1d(content)[request.skip : request.stop]
+        masses = np.atleast_1d(unmasked(content))[request.skip : request.stop]
     else:
         masses = read_cells(_find(content, replace(request, transpose=False)), request, wants_bins=False)[0].values
     if masses.size > MAX_ROWS:
         request.fail(f"it has {masses.size} entries, but a map may have at most {MAX_ROWS}. Merge some")
+    request.doubts += doubts_about_map(masses)
     masses = masses.T if request.transpose else masses
     if request.drops_missing:
         masses = np.where(np.isnan(masses), 0, masses)

@@ -1,6 +1,7 @@
 """What a table's rows mean: points, lines, bins or a CDF."""
 
 from dataclasses import dataclass, replace
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -54,6 +55,14 @@ def _ascending(table: Columns, jumps: bool) -> Columns:
     return table
 
 
+def _last_digits(x: Floats) -> Floats:
+    """The worth of the last digit of each, if they were printed with equally many decimals or equally many figures."""
+    numbers = [Decimal(repr(value)).normalize() for value in x.tolist()]
+    last = min(int(number.as_tuple().exponent) for number in numbers)
+    figures = max(len(number.as_tuple().digits) for number in numbers)
+    return 10.0 ** np.array([max(last, number.adjusted() - figures + 1) for number in numbers])  # type: ignore[no-any-return]
+
+
 def _edges_around(table: Columns) -> Floats:
     """Edges for centres that are evenly spaced, in x or in its logarithm."""
     x = table.values[:, 0]
@@ -61,6 +70,15 @@ def _edges_around(table: Columns) -> Floats:
         z = forward(x)
         if len(z) > 1 and np.ptp(np.diff(z)) <= 0.02 * np.min(np.diff(z)):
             return back(np.concatenate([[1.5 * z[0] - z[1] / 2], (z[1:] + z[:-1]) / 2, [1.5 * z[-1] - z[-2] / 2]]))  # type: ignore[no-any-return]
+    if len(x) > 3 and np.all((digits := _last_digits(x))[1:] < np.diff(x) / 2.5):  # they may be even but for rounding
+        fits, steps = [], np.arange(len(x) + 1)
+        for forward, back in ((np.positive, np.positive), (np.log, np.exp))[: 1 + bool(x[0] > 0)]:
+            line = np.polyfit(steps[:-1], forward(x), 1, w=(x if forward is np.log else 1) / digits)
+            fits.append(
+                (np.max(abs(back(np.polyval(line, steps[:-1])) - x) / digits), back(np.polyval(line, steps - 0.5)))
+            )
+        if (best := min(fits, key=lambda fit: fit[0]))[0] < 0.75:
+            return best[1]
     row = 1 + np.argmax(abs(np.diff(x, 2))) if len(x) > 2 else 0
     table.fail(row, "the centres are not evenly spaced, so the edges are unknown. Give edges, or use kind='points'")
 

@@ -61,6 +61,14 @@ class Bulk(NamedTuple):
     text: str
 
 
+class Layout(NamedTuple):
+    """Some rows of the whole table, to judge the choice of columns by."""
+
+    columns: dict[int, Floats]  # those of numbers, by their places
+    header: Sequence[str]
+    chosen: list[int]
+
+
 @dataclass
 class Found:
     """The chosen columns, whose cells are numbers or are still text."""
@@ -72,6 +80,8 @@ class Found:
     has_header: bool = False
     delimiter: str = ""
     total: str | None = None  # what a footer gives as the sum of y
+    preamble: str = ""  # the last lines above the rows
+    layout: Layout | None = None
     bulk: list[tuple[int, Floats]] = field(default_factory=list)  # more rows, by the number of their first line
 
 

@@ -3,6 +3,7 @@
 import bz2
 import gzip
 import io
+import itertools
 import json
 import lzma
 import os
@@ -17,6 +18,7 @@ import numpy as np
 from gpusample.common.arrays import asnumpy
 from gpusample.files.choosing import places_of
 from gpusample.files.formats import binary_format
+from gpusample.files.numerals import is_numeral
 from gpusample.files.request import Request
 from gpusample.files.text import decode
 
@@ -29,11 +31,16 @@ _MOST_CELLS = 1 << 24
 _COMPRESSED: dict[bytes, Callable[[Any], Any]] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 
 
+def printable(text: str) -> str:
+    """With control characters, and bytes that are no text, spelt out."""
+    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
+
+
 def name_of(source: Any) -> str:
     if isinstance(source, str | bytes | os.PathLike):
-        return "standard input" if source == "-" else os.fsdecode(source)
+        return "standard input" if source == "-" else printable(os.fsdecode(source))
     name = getattr(source, "name", None) if hasattr(source, "read") else None
-    return name if isinstance(name, str) else f"the {type(source).__name__}"
+    return printable(name) if isinstance(name, str) else f"the {type(source).__name__}"
 
 
 def _too_large(request: Request, limit: int) -> None:
@@ -100,7 +107,7 @@ def _from_workbook(content: bytes, request: Request) -> str:
         import openpyxl
     except ImportError:
         request.fail("it is a workbook. Install gpusample's `excel` extra (pip install openpyxl), or save it as CSV")
-    sheets, cells = {}, 0
+    sheets, cells, likely = {}, 0, []
     try:
         for sheet in openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True).worksheets:
             sheet.reset_dimensions()
@@ -112,10 +119,30 @@ def _from_workbook(content: bytes, request: Request) -> str:
             if any(lines):
                 width = max(line.count("\t") for line in lines)
                 sheets[sheet.title] = "".join(line + "\t" * (width - line.count("\t")) + "\n" for line in lines)
+                if sheet.sheet_state == "visible" and any(map(is_numeral, sheets[sheet.title].split())):
+                    likely.append(sheet.title)
     except Exception as error:
         request.fail(f"it is not a readable workbook ({error}). Save the table as CSV")
     request.delimiter = "\t"
-    return _one_of(sheets, "sheet", request)
+    request.block = likely[0] if request.block is None and len(likely) == 1 else request.block
+    title = _one_of({title: title for title in sheets}, "sheet", request)
+    _doubt_formulas(openpyxl.load_workbook(io.BytesIO(content), read_only=True)[title], sheets[title], request)
+    return sheets[title]
+
+
+def _doubt_formulas(sheet: Any, values: str, request: Request) -> None:
+    """A workbook that no spreadsheet program has saved has no values for its formulas."""
+    sheet.reset_dimensions()
+    has_value: dict[int, bool] = {}
+    for row, line in zip(sheet.iter_rows(), values.split("\n"), strict=False):
+        for place, (cell, value) in enumerate(itertools.zip_longest(row, line.split("\t"))):
+            if cell is not None and cell.data_type == "f":
+                has_value[place] = has_value.get(place, False) or bool(value)
+    if empty := sorted(place for place, filled in has_value.items() if not filled):
+        problem = f"column {empty[0]} has formulas with no stored values. Open and save it in a spreadsheet program"
+        if request.has_defaults and empty[0] < len(request.columns):
+            request.fail(problem)
+        request.doubts.append(f"{problem.capitalize()}.")
 
 
 def _from_archive(content: bytes, request: Request) -> Content:
@@ -190,7 +217,7 @@ def _from_object(source: Any, request: Request) -> Content:
     if isinstance(source, Mapping):
         return {str(name): column for name, column in source.items()}
     try:
-        return asnumpy(source)
+        return source if isinstance(source, np.ma.MaskedArray) else asnumpy(source)
     except ValueError:
         request.fail("its rows differ in length. Correct them")
 
@@ -201,6 +228,8 @@ def load(source: Any, request: Request) -> Content:
         source = getattr(sys.stdin, "buffer", sys.stdin)
     if isinstance(source, str | bytes | os.PathLike):
         with open(source, "rb") as file:
+            if os.fstat(file.fileno()).st_size > MAX_BYTES:
+                _too_large(request, MAX_BYTES)
             content = _read(file, request)
     elif hasattr(source, "read"):
         content = _read(source, request)

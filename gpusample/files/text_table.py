@@ -9,12 +9,13 @@ import numpy as np
 
 from gpusample.common.arrays import Floats
 from gpusample.files.choosing import choose, counts_rows, doubt_shape, label, places_of, without_index
+from gpusample.files.doubts import continuing
 from gpusample.files.lines import Line, chosen_block, cut_into_lines, transposed
-from gpusample.files.numerals import is_missing, is_numeral, is_plain
-from gpusample.files.request import Bulk, Found, Request
+from gpusample.files.numerals import is_missing, is_numeral, is_plain, rough_value
+from gpusample.files.request import Bulk, Found, Layout, Request
 from gpusample.files.text import SUMMARY, Dialect, comment_text, find_dialect
 
-_HEADER_SEARCH = 2000
+_HEADER_SEARCH, _PREAMBLE, _LAYOUT_ROWS = 2000, 6, 50
 _DAMAGED = re.compile(r"(?i)([-+.,]*[0-9].*|nan|[-+]?inf(inity)?|#?n/?a|null|none|#.*|[-?*]*)\Z")
 _UNIT = re.compile(r"[fpnuµμmckMGT]?(eV|m|s|Hz|g|J|W|K|Gy|Sv|Bq|rad|b|barn)|%|Å|deg|min|h|d|y")
 _NOT_A_ROW = "Correct it, start it with #, or leave it out with skip=, stop= or block="
@@ -68,11 +69,14 @@ class _TextTable:
         for index, (_, line) in enumerate(self.lines[:_HEADER_SEARCH]):
             text = comment_text(line)
             fields = self.split(line if text is None else text)
+            is_named = self.request.names and all(places_of(name, fields) for name in self.request.names)
             if text is None and len(fields) == self.width and any(fields):
                 numeric = [place for place, field in enumerate(fields) if self.holds_number(field)]
-                is_named = self.request.names and all(places_of(name, fields) for name in self.request.names)
-                if len(numeric) == len(list(filter(None, fields))) or (numeric == self.numeric and not is_named):
+                starts_as_a_row = numeric[:2] == self.numeric[:2] and not is_named
+                if len(numeric) == len(list(filter(None, fields))) or starts_as_a_row:
                     break
+            if text is not None and fields and is_numeral(fields[0]) and not is_named:
+                continue
             if self.dialect.delimiter == " " and len(fields) != self.width:  # names with blanks in them
                 wide = re.split(r"\s{2,}|\t", (line if text is None else text).strip())
                 fields = wide if len(wide) == self.width else re.split(r"\s+(?![\s(\[])", " ".join(fields))
@@ -107,7 +111,9 @@ class _TextTable:
     def _header(self) -> tuple[int, list[str]]:
         """The line that has the names that were asked for, or -1; and a name for each column."""
         headers = self._headers()
-        may_be_split = self.dialect.delimiter == "," and self.sample and "." not in "".join(self.sample[0])
+        may_be_split = (
+            self.dialect.delimiter == "," and self.sample and "." not in "".join(self.sample[0] + self.sample[-1])
+        )
         if may_be_split and headers and 2 * len(headers[0][1]) <= self.width and not self.request.is_map:
             problem = "rows have twice as many fields as the header. With decimal commas, separate by semicolons"
             self._fail(headers[0][0], problem)
@@ -151,7 +157,7 @@ class _TextTable:
             if numbers and not count and ((_DAMAGED.match(cells[0]) and (last or full)) or (last and under_header)):
                 drop = ", or give missing='drop'" * (full and any(map(is_missing, cells)))
                 self._fail(line, f"{self._shown(line)} is not a row of numbers. {_NOT_A_ROW}{drop}")
-            if numbers and last and full and not count:
+            if numbers and last and full and not count and cells[-1] != str(self.request.columns[-1]):
                 self.request.remarks.append(f"{self._place(line)}: {self._shown(line)} was taken as a heading.")
         return index
 
@@ -191,6 +197,17 @@ class _TextTable:
             raise _BulkError
         return rows[:, places]
 
+    def _layout(self, indices: list[int], header: list[str], places: list[int]) -> Layout:
+        rows = [row for index in indices if len(row := self.split(self.lines[index].text)) == self.width]
+        whole = [place for place in self.numeric if all(is_numeral(row[place]) for row in rows)]
+        layout = Layout({place: np.array([rough_value(row[place]) for row in rows]) for place in whole}, header, places)
+        has_pairs = self.dialect.delimiter == " " and all(field.count(",") == 1 for row in rows for field in row)
+        if has_pairs and not self.request.decimal and self.width > 2 and len(continuing(layout)) == self.width - 1:
+            self._fail(
+                indices[0], "a line seems to have several pairs x,y. Put each on its own line; or give decimal=','"
+            )
+        return layout
+
     def find(self, bulk: list[Bulk]) -> Found:
         request, (named_at, header) = self.request, self._header()
         margin = min((next(i for i, field in enumerate(row) if field) for row in self.sample), default=0)
@@ -212,6 +229,10 @@ class _TextTable:
             indices.append(index)
             for column, place in zip(cells, places + units, strict=True):
                 column.append(fields[place])
+        while len(indices) > 1 and not request.has_defaults and not any(column[-1] for column in cells):
+            indices.pop()  # other columns go on below these
+            for column in cells:
+                column.pop()
         total = self._without_footer(indices, cells[: len(places)])
         if ragged and ragged[0][0] <= indices[-1]:
             self._fail(ragged[0][0], f"it has {ragged[0][1]} fields but other rows have {self.width}. {_NOT_A_ROW}")
@@ -222,6 +243,8 @@ class _TextTable:
         numbers = np.array([self.lines[index].number for index in indices])
         found = Found(cells[: len(places)], numbers, [label(place, header) for place in places], self.unit)
         found.has_header, found.delimiter, found.total = any(header), self.delimiter, total
+        found.preamble = " ".join(text for _, text in self.lines[max(indices[0] - _PREAMBLE, 0) : indices[0]])
+        found.layout = self._layout(indices[:_LAYOUT_ROWS], header, places)
         if bulk and not (numbers[0] < bulk[0].first_line <= bulk[-1].first_line < numbers[-1] and _is_sure(found)):
             raise _BulkError
         found.bulk = [(own.first_line, self._bulk_rows(own, places)) for own in bulk]
@@ -248,12 +271,12 @@ def _from_later_header(lines: list[Line], request: Request, problem: str) -> Fou
 
 def find_in_text(text: str, request: Request) -> Found:
     whole = request.block is None and not request.transpose and not request.is_map
-    lines, bulk = cut_into_lines(text, request, with_bulk=whole)
+    (lines, bulk), earlier = cut_into_lines(text, request, with_bulk=whole), len(request.doubts)
     if bulk:
         try:
             return _TextTable(lines, request).find(bulk)
         except (_BulkError, _NoSuchNameError):
-            del request.doubts[:], request.remarks[:]
+            del request.doubts[earlier:], request.remarks[:]
             lines = cut_into_lines(text, request, with_bulk=False)[0]
     try:
         return _TextTable(lines, request).find([])

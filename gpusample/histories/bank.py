@@ -16,6 +16,7 @@ from gpusample.histories.tally import require_of_kind
 from gpusample.histories.tally_sums import SHARED
 from gpusample.sampling.generator import Generator
 from gpusample.storage import archives
+from gpusample.storage.moved_names import with_former_members
 from gpusample.storage.pickling import pickled_as_call
 
 IDS, TAGS, _NAMED = range(3)  # the columns
@@ -32,6 +33,7 @@ class Contents(NamedTuple):
         return Contents(columns, self.size + sum(len(part[IDS]) for part in parts), self.ledger + ledger)
 
 
+@with_former_members
 class Bank:
     """Records with a number for each of `names`. It grows over calls of `simulate`, and pickles.
 

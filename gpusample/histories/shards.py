@@ -11,6 +11,7 @@ import dask
 import numpy as np
 
 from gpusample.backends import selection
+from gpusample.backends.placement import Placement
 from gpusample.backends.scores import Adder
 from gpusample.backends.simulation import Outcome, Simulation
 from gpusample.common.arrays import asnumpy, on_device
@@ -38,7 +39,12 @@ def _stop_if_unwanted(call: bytes, _done: int) -> None:
         raise InterruptedError("The call that this shard belongs to has ended.")
 
 
-def _run_histories(simulation: Simulation, rows: range, backend: str, call: bytes) -> _Shard:
+def _run_histories(simulation: Simulation, rows: range, place: Placement, call: bytes) -> _Shard:
+    with place.entered():
+        return _run_here(simulation, rows, place.backend, call)
+
+
+def _run_here(simulation: Simulation, rows: range, backend: str, call: bytes) -> _Shard:
     own = replace(simulation, rows=rows, advance=partial(_stop_if_unwanted, call))
     outcome = selection.select(backend, 1).simulate(own)
     banks = {number: [tuple(map(asnumpy, part)) for part in parts] for number, parts in outcome.banks.items()}
@@ -69,7 +75,9 @@ def run_in_shards(chunks: int, backend: str, simulation: Simulation) -> Outcome:
     shared = dask.delayed(replace(simulation, buffers=buffers, advance=Simulation.advance), traverse=False)
 
     def leaf(begin: int) -> Any:
-        return dask.delayed(_run_histories)(shared, range(begin, min(begin + chunks, rows.stop)), backend, call)
+        return dask.delayed(_run_histories)(
+            shared, range(begin, min(begin + chunks, rows.stop)), Placement.here(backend), call
+        )
 
     try:
         whole = _tree(leaf, rows[::chunks]).compute()

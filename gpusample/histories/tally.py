@@ -15,6 +15,7 @@ from gpusample.histories.replayed import current_recording
 from gpusample.histories.tally_sums import SHARED, Sums
 from gpusample.program.executors.exact_sums import MOST_TERMS, Cells, merge_into, new_cells
 from gpusample.storage import archives
+from gpusample.storage.moved_names import with_former_members
 from gpusample.storage.pickling import pickled_as_call
 
 NOT_FINITE = "The score is {}. A tally takes finite numbers only."
@@ -36,6 +37,7 @@ def require_of_kind(kind: type, others: tuple[Any, ...]) -> None:
             raise ValueError(f"A {type(other).__name__} cannot be merged with a {kind.__name__}. {cure}")
 
 
+@with_former_members
 class Tally:
     """Cells that histories add weights to. It adds up over calls of `simulate`, and pickles.
 

@@ -79,9 +79,9 @@ class BitGenerator(np.random.BitGenerator):
 
     @property
     def state(self) -> Any:
-        """The key, and the number of words that have been used."""
+        """The key, and the number of words that have been used. NumPy's `RandomState` needs them under "state" too."""
         own = {"key": self._own.key, "position": self._own.position}
-        return {"bit_generator": "BitGenerator", "format": _FORMAT, "version": _VERSION, **own}
+        return {"bit_generator": "BitGenerator", "format": _FORMAT, "version": _VERSION, **own, "state": own}
 
     @state.setter
     def state(self, state: Any) -> None:

@@ -83,6 +83,12 @@ def _mesh(d: Any) -> Distribution:
     return (law if len(edges) == 3 else _joint(law, _fixed([0] * (3 - len(edges))))).evolve(integral=1.0)
 
 
+def _zero_of_azimuth(d: Any) -> Any:
+    """Up to 0.15.2 it could not be given. It was -z, projected off the axis; or ±x, for the axis ±z."""
+    u, v, w = d.reference_uvw
+    return getattr(d, "reference_vwu", (0.0, 0.0, -1.0) if u or v else (w, 0.0, 0.0))
+
+
 def _source(source: Any, with_time: bool = False) -> Distribution:
     _refuse_constraints(getattr(source, "constraints", None) or {})
     defaults = {"space": _fixed([0, 0, 0]), "angle": Isotropic(), "energy": Watt(0.988e6, 2.249e-6), "time": _fixed(0)}
@@ -127,7 +133,7 @@ _CONVERTERS: dict[str, Callable[[Any], Distribution]] = {
     "Isotropic": lambda d: Isotropic(),
     "Monodirectional": lambda d: _fixed(np.divide(d.reference_uvw, math.hypot(*d.reference_uvw))),
     "PolarAzimuthal": lambda d: InFrame(
-        _joint(_fixed(1), d.phi, d.mu), True, (0, 0, 0), d.reference_uvw, getattr(d, "reference_vwu", _X)
+        _joint(_fixed(1), d.phi, d.mu), True, (0, 0, 0), d.reference_uvw, _zero_of_azimuth(d)
     ),
     "IndependentSource": _source,
 }
@@ -163,7 +169,8 @@ def from_openmc(d: Any) -> Distribution:
         raise TypeError(f"{d!r:.80} is not one of OpenMC's {', '.join(_CONVERTERS)}. Pass one of those.")
     if getattr(d, "bias", None) is not None:
         warnings.warn(
-            "This OpenMC law's bias is left out: it gives the true law. For weights use rng.biased.", stacklevel=2
+            "This OpenMC distribution's bias is left out: it gives the true distribution. For weights use rng.biased.",
+            stacklevel=2,
         )
     law = _CONVERTERS[name](d)
     return law.evolve(integral=1.0) if name == "Normal" else law

@@ -40,7 +40,10 @@ class ThroughScipy(Distribution):
         u = random.uniform()
         x = self.quantile(u)
         random.check(
-            abs(x) < (2.0**63 if self.integer else np.inf), "SciPy's quantile at {} is {}. Truncate the law.", u, x
+            abs(x) < (2.0**63 if self.integer else np.inf),
+            "SciPy's quantile at {} is {}. Truncate the distribution.",
+            u,
+            x,
         )
         return x
 
@@ -94,7 +97,7 @@ class HeavyTail(Distribution):
     def draw(self, random: Draws) -> Value:
         def far() -> Value:
             (x,) = self.tail.sample_from(random)
-            random.check(x < 2.0**63, "A sample of {:.3g} is beyond int64. Truncate the law.", x)
+            random.check(x < 2.0**63, "A sample of {:.3g} is beyond int64. Truncate the distribution.", x)
             # Above 2^53 a float has no low digits, so those are drawn by themselves.
             low_digits = (random.word(U64) >> 44).astype(I64)
             return where(
@@ -149,7 +152,9 @@ def _discrete(d: Any, low: float, high: float) -> Distribution:
         return Discrete(family.pk, family.xk + (int(shift) if shift.is_integer() else shift))
     centre = float(_quantile_function(d)(0.5))
     if not centre.is_integer():
-        raise ValueError(f"This law's median is {centre}, not an integer. Give it loc=0, and add the shift afterwards.")
+        raise ValueError(
+            f"This distribution's median is {centre}, not an integer. Give it loc=0, and add the shift afterwards."
+        )
     with contextlib.suppress(UnsupportedError):
         table = list_integers(d.logpmf, low, high, centre)
         if abs(table.integral - 1) < 1e-6:
@@ -189,11 +194,11 @@ def from_scipy(d: Any, *, u_error: float = U_ERROR) -> Distribution:
     low, high = d.support()
     if np.ndim(low):
         raise UnsupportedError(
-            f"This SciPy law has parameters of shape {np.shape(low)}. Convert each element by itself."
+            f"This SciPy distribution has parameters of shape {np.shape(low)}. Convert each element by itself."
         )
     if not low <= high:
         raise ValueError(
-            f"This SciPy law has the support ({low}, {high}), so its parameters are invalid. Correct them."
+            f"This SciPy distribution has the support ({low}, {high}), so its parameters are invalid. Correct them."
         )
     families = {cls.__name__ for cls in type(getattr(d, "dist", d)).__mro__}
     with np.errstate(all="ignore"):

@@ -109,7 +109,7 @@ class Generator(Estimators, VectorMethods, Arranging):
             True
         """
         if not isinstance(rejection, find("Rejection")):
-            raise TypeError(f"propose needs a gs.Rejection, not {rejection!r:.80}. For other laws use sample.")
+            raise TypeError(f"propose needs a gs.Rejection, not {rejection!r:.80}. For other distributions use sample.")
 
         def one_attempt(random: Draws) -> list[Expr]:
             values = [where(random.accepted, value, missing(value.type)) for value in rejection.sample_from(random)]

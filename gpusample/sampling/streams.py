@@ -1,5 +1,6 @@
 """Per-particle streams: each draw depends only on the seed, the particle's id and its own draw count."""
 
+import sys
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
@@ -21,6 +22,7 @@ from gpusample.program.ir.tape import Expr, missing
 from gpusample.program.primitives.draws import Draws
 from gpusample.program.primitives.sampler import Draw, real_type, trace
 from gpusample.sampling.engine import prepare_output, require_fit, require_size
+from gpusample.storage.moved_names import with_former_members
 from gpusample.storage.pickling import pickled_as_call
 from gpusample.storage.saved_state import read_state
 
@@ -54,6 +56,15 @@ def secondary_id(random: Draws) -> list[Expr]:
     return [random.word(U64)]
 
 
+class Unsigned(int):
+    """An int that Numba takes as uint64 whatever its size, so that one compiled function serves every seed."""
+
+    @property
+    def _numba_type_(self) -> Any:
+        return sys.modules["numba"].uint64
+
+
+@with_former_members
 class Streams(Locked):
     """A random stream for each particle id. Make them with `Generator.streams`.
 
@@ -107,7 +118,7 @@ class Streams(Locked):
     @property
     def key(self) -> int:
         """The generator's 64-bit key, which a kernel built with `device_source` needs."""
-        return self._key[0] | self._key[1] << 32
+        return Unsigned(self._key[0] | self._key[1] << 32)
 
     def columns(self) -> list[Array]:
         """The arrays with a row for each particle."""
@@ -249,7 +260,7 @@ class Streams(Locked):
     def _state(self, convert: Any) -> dict[str, Any]:
         with self._lock:
             ids, counts = convert(asnumpy(self._ids)), convert(asnumpy(self.counts))
-        return {"format": _FORMAT, "version": _VERSION, "key": self.key, "ids": ids, "counts": counts}
+        return {"format": _FORMAT, "version": _VERSION, "key": int(self.key), "ids": ids, "counts": counts}
 
     @classmethod
     def from_state(cls, state: dict[str, Any], backend: str = "auto", threads: int | None = None) -> "Streams":

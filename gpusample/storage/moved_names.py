@@ -2,9 +2,14 @@
 
 import importlib
 import sys
+from functools import partial
 from importlib.machinery import ModuleSpec
 from types import ModuleType
-from typing import Any
+from typing import Any, TypeVar
+
+from gpusample.common.warning import warn
+
+Kind = TypeVar("Kind", bound=type)
 
 # For each old module: the folders, and the modules within them, that hold its contents now.
 MOVED_MODULES: dict[str, dict[str, str]] = {
@@ -109,6 +114,42 @@ RENAMED = {
 }
 # For each class: the attributes that its older pickles hold under another name.
 RENAMED_ATTRIBUTES = {"Function": {"recipe": "expression"}}
+# For each class: the members that an earlier release had, and the module that has a function of each name now.
+FORMER_MEMBERS = {
+    "Distribution": {
+        "distributions.core.tracing": "bind covers has_log_density",
+        "distributions.core.parameters": "parameter_shape",
+        "distributions.former_members": "density_at_own programs",
+    },
+    "Conditional": {"distributions.former_members": "blend rows"},
+    "Streams": {"histories.former_members": "set_counts"},
+    "Tally": {"histories.former_members": "require_room sums_with"},
+    "Bank": {"histories.former_members": "parts_with"},
+}
+_WERE_PROPERTIES = ("has_log_density", "programs", "rows")
+
+
+class _FormerMember:
+    """Deprecated: an earlier release had this member."""
+
+    def __init__(self, module: str, name: str) -> None:
+        self._module, self._name = module, name
+
+    def __get__(self, instance: Any, owner: Any = None) -> Any:
+        if instance is None:
+            return self
+        warn(f"{owner.__name__}.{self._name} is deprecated. Use what the reference lists.", DeprecationWarning)
+        return self(instance) if self._name in _WERE_PROPERTIES else partial(self, instance)
+
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        return getattr(importlib.import_module(f"gpusample.{self._module}"), self._name)(*arguments, **keywords)
+
+
+def with_former_members(kind: Kind) -> Kind:
+    for module, names in FORMER_MEMBERS[kind.__name__].items():
+        for name in names.split():
+            setattr(kind, name, _FormerMember(module, name))
+    return kind
 
 
 class _MovedModule(ModuleType):

@@ -134,7 +134,7 @@ def test_info_explains_each_backend():
 @pytest.mark.parametrize(
     ("line", "words"),
     [
-        ("sample", "Give one law"),
+        ("sample", "Give one distribution"),
         ("sampel", "invalid choice"),
         ("sample nromal", "Did you mean normal"),
         ("sample watt 1", "Write `watt a=... b=...`"),
@@ -153,7 +153,7 @@ def test_info_explains_each_backend():
         ("sample --pdf 9**9**9**9 --domain 0 1", "= inf"),
         ("sample --pdf 1/x --domain 0 1", "infinite"),
         ("sample --table absent.csv", "absent.csv: No such file"),
-        ("integrate x --expect --domain 0 inf", "needs a law"),
+        ("integrate x --expect --domain 0 inf", "needs a distribution"),
         ("integrate x normal --rtol 0.1", "give -n"),
         ("sample normal --domain 0 1 0 1", "go with a formula"),
         ("integrate x exponential --domain -1 1", "would be missed"),

@@ -21,7 +21,13 @@ pytestmark = pytest.mark.filterwarnings("error::UserWarning")
         ("cards in columns", "deck.i", BINS),
         ("MCNP tally", "two_tallies.out", BINS),
         ("Geant4", "gps.mac", POINTS),
+        ("type `energy`", "../doubtful/gps_user.mac", (6 * 0.75 + 3 * 2.5 + 6.5) / 10),
         ("EGSnrc", "egs.spectrum", BINS),
+        (
+            "mode 1",
+            "../doubtful/egs_mode1.spectrum",
+            np.average([0.125, 0.375, 1.25, 4], weights=[0.75, 0.5, 1.5, 0.4]),
+        ),
         (".Spe", "counts.Spe", 0.90759832),
     ],
 )

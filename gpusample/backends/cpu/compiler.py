@@ -18,8 +18,9 @@ INSTALL_HINT = "Install g++ or clang++, or gpusample's `compiler` extra (pip ins
 _TIME_LIMIT = 600
 
 # Every operation must round once, as written: the results are then the same bits as a GPU's.
+_EXACT = "-fno-fast-math -fno-unsafe-math-optimizations -fno-finite-math-only -ffp-contract=off -fno-math-errno"
 FLAGS = (
-    "-std=c++17 -O2 -fPIC -shared -ffp-contract=off -fno-math-errno -fwrapv -fno-strict-aliasing -fno-exceptions "
+    f"-std=c++17 -O2 -fPIC -shared {_EXACT} -fwrapv -fno-strict-aliasing -fno-exceptions "
     "-fno-rtti -fno-threadsafe-statics -fvisibility=hidden -w"
 )
 # The first keeps a value's registers interleaved. The others drop passes that only slow the build.
@@ -60,7 +61,9 @@ def _compiler(command: list[str], program: str) -> Compiler:
     real = Path(program).resolve()
     is_gcc = sys.platform != "darwin" and ("g++" in real.name or "gcc" in real.name) and "clang" not in real.name
     native = "-march=native" if platform.machine().lower() in ("x86_64", "amd64") else ""
-    flags = f"{FLAGS} {_GCC_FLAGS * is_gcc} {native}".split() + shlex.split(os.environ.get("GPUSAMPLE_CXXFLAGS", ""))
+    flags = f"{FLAGS} {_GCC_FLAGS * is_gcc} {native}".split()
+    if more := shlex.split(os.environ.get("GPUSAMPLE_CXXFLAGS", "")):
+        flags += more + _EXACT.split()
     status = real.stat()
     return Compiler(tuple(command), tuple(flags), f"{real} {status.st_size} {status.st_mtime_ns}")
 

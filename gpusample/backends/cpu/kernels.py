@@ -15,7 +15,12 @@ WORTH_SIMD = 1 << 16  # samples of one code, in all calls so far
 
 _ADDRESS, _SIZE = ctypes.c_void_p, ctypes.c_int64
 _LOOP = (ctypes.c_char_p, ctypes.c_char_p, _SIZE, _SIZE, _ADDRESS)  # as in kernels/cpu/export.h
-_PROBE = 'static_assert(__cplusplus >= 201703L, "needs C++17");\n#include "cpu/vector.h"\n'
+_PROBE = """static_assert(__cplusplus >= 201703L, "needs C++17");
+#if __FAST_MATH__ || __FINITE_MATH_ONLY__ || __ASSOCIATIVE_MATH__ || __RECIPROCAL_MATH__
+#error "fast math is on, which would change results and hide NaN: set CXX to a compiler without it"
+#endif
+#include "cpu/vector.h"
+"""
 
 
 @cache

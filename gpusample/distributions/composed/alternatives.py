@@ -18,7 +18,7 @@ class Alternatives:
     def __init__(self, name: str, laws: Sequence[Distribution]) -> None:
         self.laws = tuple(require_law(f"{name}[{i}]", item) for i, item in enumerate(laws))
         if not self.laws:
-            raise ValueError(f"{name} is empty. Give at least one law.")
+            raise ValueError(f"{name} is empty. Give at least one distribution.")
         if len(shapes := {item.event_shape for item in self.laws}) > 1:
             raise ValueError(f"The samples of {name} have different shapes, {sorted(shapes)}. They must be alike.")
         unit_of(*self.laws)

@@ -22,9 +22,11 @@ from gpusample.program.ir.maths import Value, at_each, clamp, greater, lesser, l
 from gpusample.program.ir.tape import Expr, Tape
 from gpusample.program.primitives.choice import FunctionChoice
 from gpusample.program.primitives.draws import Draws
+from gpusample.storage.moved_names import with_former_members
 from gpusample.storage.pickling import Stored
 
 
+@with_former_members
 class Conditional(Stored):
     """One distribution in `tables` for each incident energy in `grid`. Call it with energies to get the one to sample.
 
@@ -60,7 +62,9 @@ class Conditional(Stored):
         if len(self.tables) != len(self.grid):
             raise ValueError(f"There are {len(self.grid)} energies but {len(self.tables)} tables. Give one for each.")
         if any(table.batch_shape or table.event_shape for table in self.tables):
-            raise ValueError("A table has array parameters or vector samples. Each must be one law of one variable.")
+            raise ValueError(
+                "A table has array parameters or vector samples. Each must be one distribution of one variable."
+            )
         self.interpolation = interpolation
         self.stretches = unit_base and interpolation == "linear" and not all(table.discrete for table in self.tables)
         _ = self.plan

@@ -112,7 +112,9 @@ def require_coverage(target: Distribution, proposal: Distribution, shape: Shape)
 def check_computed_coverage(target: Distribution, proposal: Distribution, tape: Tape) -> None:
     """The check for parameters that a history computes. Only the limits can be tested there, so they must tell all."""
     if target.event_shape or not (is_one_hump(target) and is_one_hump(proposal)):
-        raise ValueError("Biased takes computed parameters only for single continuous laws. Weigh by their `pdf`.")
+        raise ValueError(
+            "Biased takes computed parameters only for single continuous distributions. Weigh by their `pdf`."
+        )
     (a, b), (c, d) = (
         [tape.value(end, F64) for end in bind_with_parts(law, tape)[0].limits()] for law in (proposal, target)
     )

@@ -64,7 +64,7 @@ def list_integers(log_probability: Callable[[Floats], Floats], low: float, high:
             return listed.evolve(integral=listed.integral * math.exp(logs.max()))
         reach *= 4
     raise TooManyValuesError(
-        f"This law has over {_LONGEST_LIST} likely values in [{low}, {high}]. Truncate it further."
+        f"This distribution has over {_LONGEST_LIST} likely values in [{low}, {high}]. Truncate it further."
     )
 
 

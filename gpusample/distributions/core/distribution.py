@@ -19,8 +19,10 @@ from gpusample.distributions.core.tracing import apply_function, trace_sample
 from gpusample.program.ir.maths import where
 from gpusample.program.ir.tape import Expr
 from gpusample.program.primitives.draws import Draws
+from gpusample.storage.moved_names import with_former_members
 
 
+@with_former_members
 class Distribution(Hooks):
     """A distribution to sample from. It is immutable and picklable.
 
@@ -193,5 +195,5 @@ def require_law(name: str, value: Any) -> Distribution:
     """`value`, if it is a law."""
     if not isinstance(value, Distribution):
         cure = "Call it to make one" if isinstance(value, type) else "See from_pdf, from_scipy and from_openmc"
-        raise TypeError(f"{name} must be a gpusample law, such as gs.Normal(), not {value!r:.80}. {cure}.")
+        raise TypeError(f"{name} must be a gpusample distribution, such as gs.Normal(), not {value!r:.80}. {cure}.")
     return value

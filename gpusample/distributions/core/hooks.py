@@ -224,7 +224,7 @@ class Hooks(Stored):
             check_constraints(self)
 
     def __setattr__(self, name: str, value: Any) -> None:
-        raise dataclasses.FrozenInstanceError(f"Laws are immutable, so {name} cannot be set. Make a new one.")
+        raise dataclasses.FrozenInstanceError(f"Distributions are immutable, so {name} cannot be set. Make a new one.")
 
 
 def overrides(law: Hooks, hook: str) -> bool:

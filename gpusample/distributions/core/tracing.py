@@ -171,7 +171,9 @@ def apply_function(function: Callable[[Any, Any], Value], law: Hooks, x: Any, wh
         result = apply_function(function, law, point if vector else point[0])
         if whole:
             beyond = ~(abs(result) <= 2.0**63) & (abs(result) != math.inf) & (point[0] >= 0) & (point[0] <= 1)
-            tape.check(~beyond, "ppf({}) = {}, which int64 cannot hold. Multiply the law by 1.0.", point[0], result)
+            tape.check(
+                ~beyond, "ppf({}) = {}, which int64 cannot hold. Multiply the distribution by 1.0.", point[0], result
+            )
             return [clamp(result, -(2.0**63), 2.0**63 - 1024).astype(I64)]
         return [result.astype(F32 if array.dtype == np.float32 else F64)]
 

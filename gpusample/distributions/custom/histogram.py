@@ -36,7 +36,11 @@ class Histogram(Tabular):
         0.75
     """
 
-    def __new__(cls, edges: Any = (), *, mass: Any = None, density: Any = None) -> Any:
+    def __new__(cls, edges: Any = (), *values: Any, mass: Any = None, density: Any = None) -> Any:
+        if values:
+            raise TypeError(
+                "Say what the values are: Histogram(edges, mass=values), or density=values for those per unit x."
+            )
         if bool(np.iterable(edges)) and len(edges) and np.ndim(next(iter(edges))):
             return GridHistogram(edges, *_cell_values(mass, density))
         return super().__new__(cls)

@@ -89,7 +89,7 @@ class Tabular(Piecewise):
             np.array([False, *(getattr(s, axis) for s in SCHEMES.values())])[kinds] for axis in ("log_x", "log_y")
         )
         cure = (
-            "positive, and within 300 decades of the largest, for a logarithmic law; give that segment 'linear-linear'"
+            "positive, and within 300 decades of the largest, for a logarithmic rule; give that segment 'linear-linear'"
         )
         require(~(used & log_x) | (x[:-1] > 0), "x", x[:-1], cure)
         require(
@@ -130,7 +130,7 @@ class Tabular(Piecewise):
         x, reached = ascending("x", x, strictly=True), ascending("cdf", cdf, strictly=False)
         if len(reached) != len(x):
             raise ValueError(f"cdf has {len(reached)} values but x has {len(x)}. Give one for each x.")
-        require(reached[:1] == 0, "cdf", reached[:1], "0; add the point where the law begins")
+        require(reached[:1] == 0, "cdf", reached[:1], "0; add the point where the distribution begins")
         return find("Histogram")(x, mass=np.diff(reached))  # type: ignore[no-any-return]
 
     @cached_property

@@ -140,7 +140,9 @@ class Rotated(Distribution):
     def __post_init__(self) -> None:
         cosine = self.cosine if isinstance(self.cosine, Distribution) else GivenCosine(self.cosine)
         if cosine.event_shape or not _within_unit(*cosine.box()[0]):
-            raise ValueError(f"cosine is {cosine}, with support {cosine.support}. It must be a law within [-1, 1].")
+            raise ValueError(
+                f"cosine is {cosine}, with support {cosine.support}. It must be a distribution within [-1, 1]."
+            )
         vars(self)["cosine"] = cosine
         super().__post_init__()
 

@@ -53,7 +53,8 @@ def require_moderate(name: str, degrees: Sequence[Floats], nonc: Floats) -> None
     """Beyond these limits, the sums behind the functions of a noncentral law lose accuracy."""
     if min(map(np.min, degrees)) < 1e-6 or max(map(np.max, [*degrees, nonc])) > 1e6:
         raise UnsupportedError(
-            f"This noncentral law has a {name} only for degrees of freedom from 1e-6 to 1e6, and a noncentrality up "
+            f"This noncentral distribution has a {name} only for degrees of freedom "
+            "from 1e-6 to 1e6, and a noncentrality up "
             "to 1e6. Estimate it from samples, with rng.expect or rng.histogram."
         )
 

@@ -13,7 +13,8 @@ from gpusample.distributions.standard.counting import Counting
 def require_few_coordinates(name: str, count: int, method: str) -> None:
     if count > MAX_COORDINATES:
         raise UnsupportedError(
-            f"{name} has {count} dimensions; a law may have {MAX_COORDINATES}. Use rng.{method}, which has no limit."
+            f"{name} has {count} dimensions; a distribution may have {MAX_COORDINATES}. "
+            f"Use rng.{method}, which has no limit."
         )
 
 

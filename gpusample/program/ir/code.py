@@ -140,7 +140,7 @@ def require_in_range(type: str, values: Any) -> None:
 
 
 def beyond_float32(value: float) -> ValueError:
-    return ValueError(f"This law needs the number {value:g}, which float32 cannot hold. Use dtype='float64'.")
+    return ValueError(f"This distribution needs the number {value:g}, which float32 cannot hold. Use dtype='float64'.")
 
 
 @dataclass(eq=False)

@@ -115,7 +115,7 @@ class Run:
                 return
             worked, is_first = worked + took * (not is_first), False  # the first may have built a kernel
             seconds = min(
-                max(worked, 0.05), max(self._runner.part_seconds, _COMMITS_IN_A_PART * committing), left + 0.01
+                max(3 * worked, 0.05), max(self._runner.part_seconds, _COMMITS_IN_A_PART * committing), left + 0.01
             )
             size = max(min(_GROWTH * size, int(len(rows) * seconds / max(took, 1e-6))), _FIRST_PART)
 

@@ -37,6 +37,7 @@ def test_a_pytorch_tensor_is_read_and_written_in_place(fast):
 
 
 def test_dlpack_on_the_host(fast):
+    pytest.importorskip("numpy", "2.2", "earlier ones cannot write through DLPack")
     rng, out = gs.Generator(1, backend=fast), np.zeros(10)
     rng.random(out=WithDlpack(out))
     assert_same_bits(out, gs.Generator(1, backend=fast).random(10))

@@ -19,6 +19,8 @@ from tests.histories.support import defined
 from tests.marks import exhaustive, exhaustive_where
 from tests.program.python.reference import compare_with_python
 
+CHANGED_IN = {"np.clip": ("numpy", "2.1"), "scipy.special.gamma": ("scipy", "1.15")}
+
 REALS = [0.5, -1.5, 2.0, 0.0, 2.675, -3.0, 12.25, math.inf, 1e-3, math.nan, 1.0, 0.25]
 INTEGERS = [2, -1, 0, 5, 1, 3, -7, 15, 2, 25, 1, 4]
 NAMES = {"R": np.array(REALS), "K": np.array(INTEGERS), "GRID": np.array([-1, 0, 0.5, 2]), "bisect": bisect}
@@ -148,6 +150,8 @@ def raises_for_its_types(call):
 @pytest.mark.parametrize("name", BY_NAME)
 @pytest.mark.filterwarnings("ignore::DeprecationWarning")
 def test_a_row_agrees_with_python_for_each_of_its_types(name, thorough):
+    if name in CHANGED_IN:
+        pytest.importorskip(*CHANGED_IN[name], "compiled code does at the edges what later releases do")
     compared = 0
     for call in itertools.filterfalse(raises_for_its_types, calls(BY_NAME[name], thorough)):
         unsigned = " + 0" * any(word in name for word in ("minimum", "maximum", "clip", "min", "max"))

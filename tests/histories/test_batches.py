@@ -164,6 +164,18 @@ def test_a_split_shield_has_the_same_bits_everywhere(need):
 
 
 @exhaustive
+def test_two_stages_in_float32_have_the_same_bits_on_cpu_and_cuda(need):
+    def run(backend):
+        rng, tally, copies = gs.Generator(1, backend=need(backend)), gs.Tally(batches=5), gs.Bank("primary", "weight")
+        rng.simulate(split, 500, copies, tally, dtype="float32")
+        combed = copies.resample(300, rng, "weight")
+        rng.simulate(go_on, combed, combed, tally, dtype="float32")
+        return pickle.dumps((tally, combed))
+
+    assert run("cpu") == run("cuda")
+
+
+@exhaustive
 @pytest.mark.parametrize("name", tally_coverage.PROBLEMS)
 def test_intervals_cover_the_truth(name, need, monkeypatch):
     monkeypatch.undo()  # it would take minutes to translate each call afresh

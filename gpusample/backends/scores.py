@@ -61,7 +61,11 @@ class Scores:
     Once that list is a quarter as long as the tally, the call has done enough to pay for cells of its own.
     """
 
-    def __init__(self, adder: Adder, modes: Sequence[Mode], sizes: Sequence[int]) -> None:
+    def __init__(
+        self, adder: Adder, modes: Sequence[Mode], sizes: Sequence[int], earlier: "Scores | None" = None
+    ) -> None:
+        """It takes over the memory of `earlier`, the committed scores of the same call's last part."""
+        self._spare = [{} for _ in sizes] if earlier is None else earlier._cells
         self.adder, self.modes, self.sizes = adder, modes, sizes
         self._cells: list[dict[Any, Array]] = [{} for _ in sizes]  # by their owner
         self._entries: list[list[Array]] = [[] for _ in sizes]
@@ -77,7 +81,10 @@ class Scores:
         """The call's own cells or counts. Each owner, such as a thread, has others."""
         size, known = self.sizes[tally], self._cells[tally]
         if (owner, counts) not in known:
-            zeros = self.adder.zeros(self.adder.copies(size) * size, 1 if counts else self._words(tally))
+            if (zeros := self._spare[tally].pop((owner, counts), None)) is None:
+                zeros = self.adder.zeros(self.adder.copies(size) * size, 1 if counts else self._words(tally))
+            else:
+                zeros.fill(0)
             known.setdefault((owner, counts), zeros)
         return known[owner, counts]
 
@@ -115,8 +122,10 @@ class Scores:
             return cells, []
         if cells is not None:
             cells = self.adder.here(cells)
+        elif others and others[0].shape == shape:
+            cells, others = self._cells[tally].pop(next(iter(self._cells[tally]))), others[1:]
         else:
-            cells = others.pop(0) if others and others[0].shape == shape else self.adder.zeros(*shape)
+            cells = self.adder.zeros(*shape)
         return cells, self.adder.changes(cells, len(cells), others, entries, tally)
 
     def in_use(self, tally: int) -> tuple[Array, Array]:

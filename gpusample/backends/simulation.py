@@ -51,6 +51,7 @@ class Simulation:
     rows: range  # those that are to be run. The results have a row for each.
     advance: Callable[[int], None] = _ignore  # is told of each further so many histories
     records: Keeping = Keeping.UP_TO_A_LIMIT
+    earlier: Scores | None = None  # those of a long job's last part, whose memory can serve again
 
     @property
     def call(self) -> Call:
@@ -64,7 +65,7 @@ class Simulation:
         return pack_arguments(self.call.program, [array.ctypes.data for array in arrays]), arrays
 
     def new_scores(self, adder: Adder) -> Scores:
-        return Scores(adder, self.code.modes, self.tally_sizes)
+        return Scores(adder, self.code.modes, self.tally_sizes, self.earlier)
 
     def fault(self, status: NDArray[np.uint64]) -> HistoryError:
         """The error for a `Status` that a kernel has filled in."""

@@ -130,4 +130,5 @@ class Run:
         if outcome.results:
             changes.append(partial(self._done.results.append, outcome.results))
         accounts.commit(outcome.scores, outcome.banks, changes, self._done.records)
+        history.simulation.earlier = outcome.scores
         return time.monotonic() - started

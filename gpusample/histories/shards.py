@@ -72,7 +72,9 @@ def run_in_shards(chunks: int, backend: str, simulation: Simulation) -> Outcome:
     if len(rows) < simulation.count:
         chunks = min(chunks, max(len(rows) // _SHARDS_IN_A_PART, _LEAST_SHARD))
     buffers = [asnumpy(buffer) if on_device(buffer) else buffer for buffer in simulation.buffers]
-    shared = dask.delayed(replace(simulation, buffers=buffers, advance=Simulation.advance), traverse=False)
+    shared = dask.delayed(
+        replace(simulation, buffers=buffers, advance=Simulation.advance, earlier=None), traverse=False
+    )
 
     def leaf(begin: int) -> Any:
         return dask.delayed(_run_histories)(

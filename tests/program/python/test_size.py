@@ -96,11 +96,11 @@ def test_one_history_at_a_time_gives_the_bits_of_the_simd_kernel(need, monkeypat
         tallies = gs.Tally((20, 15)), gs.Tally(3), gs.Tally(3), gs.Tally()
         results = rng.simulate(history, 70, bank, *tallies)
         with pytest.raises(gs.HistoryError, match="id 5000"):
-            rng.simulate(history, [3, 5000], bank, *tallies)
+            rng.simulate(history, [300, 5000], bank, *tallies)
         return list(map(state, tallies)), [column.tolist() for column in (*results, bank.ids, bank["id"], bank["x"])]
 
     expected, runs, run = outcome(), [], cpu_scalar_histories.Records
-    monkeypatch.setattr(cpu_scalar_histories, "Records", lambda sizes: runs.append(1) or run(sizes))
+    monkeypatch.setattr(cpu_scalar_histories, "Records", lambda *given: runs.append(1) or run(*given))
     for name, value in {"LONG": 0, "is_built": lambda *_: False, "_BUILD_SECONDS": 1.0}.items():
         monkeypatch.setattr(cpu_scalar_histories, name, value)
     assert outcome() == expected and len(runs) == 2

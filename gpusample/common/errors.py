@@ -67,11 +67,12 @@ class HistoryError(SamplingError):
         self.line, self.index, self.id, self.count = line, index, index, 0
 
     def __str__(self) -> str:
-        children = "".join(f".spawn({child + 1})[{child}]" for child in self.path)
-        rng = "rng" if self.seed is None else f"gs.Generator({self.seed}){children}"
+        start = f"{self.args[0]}\nThe particle has the id {self.id}. To see why, call"
+        if self.seed is None:  # release 0.2 did not keep the call
+            return f"{start} rng.replay(f, {self.id}, ...)."
+        rng = f"gs.Generator({self.seed})" + "".join(f".spawn({child + 1})[{child}]" for child in self.path)
         options = f"index={self.index}, count={self.count}" + f", dtype={self.dtype!r}" * (self.dtype != "float64")
-        call = f"{rng}.replay(f, {self.id}, ..., {options})"
-        return f"{self.args[0]}\nThe particle has the id {self.id}. To see why, call {call} with f's other arguments."
+        return f"{start} {rng}.replay(f, {self.id}, ..., {options}) with f's other arguments."
 
 
 class EmptyRangeError(ValueError):
